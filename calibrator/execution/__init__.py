@@ -1,0 +1,1 @@
+"""Where runs happen: on local workers, and on the workers of other MPI ranks."""

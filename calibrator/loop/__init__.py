@@ -1,0 +1,1 @@
+"""The parts of the one loop in `calibrator.search`."""

@@ -1,0 +1,1 @@
+"""Numbers → one error: metrics, norms and their composition. Pure arithmetic, shared by simulation and methods."""

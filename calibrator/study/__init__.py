@@ -1,0 +1,1 @@
+"""Main file (XML or JSON) → a frozen, validated Study."""

@@ -1,0 +1,1 @@
+"""Calibrator's compiled kernels. They are private to the `calibrator` package."""
