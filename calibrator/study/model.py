@@ -1,4 +1,4 @@
-"""The Study and its parts. Their fields are the table of attributes: it drives the reader, the Schema and the manual."""
+"""The Study and its parts. Their fields are the table of attributes, which drives the reader, Schema and manual."""
 
 import math
 from dataclasses import dataclass, field
@@ -120,7 +120,7 @@ class Reading:
     index: int = attribute(
         integer(-limits.EVALUATIONS, limits.EVALUATIONS),
         "Which number of the output, or which match of `pattern`: from 1, or from −1 for the last. "
-        "Default: its own place among its kind; with `pattern`, the only match.",
+        "Default: its own place among its kind; with `pattern`, the first match.",
     )
     pattern: str | None = attribute(REGULAR_EXPRESSION, "A regular expression whose group is the number.")
     file: str | None = attribute(INNER_PATH, "With `command`: the file to read, instead of the output.")

@@ -1,0 +1,75 @@
+"""Jinja2 as constraints and `.j2` templates see it. It is imported only by studies that have one of those."""
+
+import math
+from collections.abc import Callable, Collection, Mapping
+from functools import cache
+from typing import Any
+
+import jinja2
+import jinja2.meta
+
+from calibrator.study.kinds import closest
+
+_FUNCTIONS = ("sqrt", "exp", "log", "log10", "sin", "cos", "tan", "floor", "ceil", "pi")
+
+
+@cache
+def environment(newline: Any = "\n") -> jinja2.Environment:
+    jinja = jinja2.Environment(
+        undefined=jinja2.StrictUndefined, keep_trailing_newline=True, newline_sequence=newline, autoescape=False
+    )
+    jinja.globals.update({name: getattr(math, name) for name in _FUNCTIONS}, abs=abs, min=min, max=max)
+    return jinja
+
+
+def context(named: Mapping[str, object]) -> dict[str, object]:
+    """`variables["boot-time"]` reaches a variable whose name is not an identifier."""
+    return {"variables": named, **named}
+
+
+class UnknownName(ValueError):
+    def __init__(self, text: str, line: int) -> None:
+        super().__init__(text)
+        self.line = line
+
+
+def names_used(source: str, known: Collection[str]) -> set[str]:
+    """The names that a template takes from outside. Raises UnknownName for one that is not known."""
+    tree = environment().parse(source)
+    names = list(tree.find_all(jinja2.nodes.Name))
+    # Jinja2 leaves its own globals out, but a variable may share the name of one.
+    used = jinja2.meta.find_undeclared_variables(tree) | {node.name for node in names if node.name in known}
+    unknown = used - {*known, "variables", *(node.name for node in names if node.ctx == "store")}
+    for node in names:
+        if node.name in unknown:
+            guess = closest(node.name, known, 0.6)
+            if guess and not guess.isidentifier():
+                guess = f"variables['{guess}']"
+            mend = f"did you mean {guess}?" if guess else "declare it, or correct the name"
+            raise UnknownName(f'"{node.name}" is not a variable; {mend}', node.lineno)
+    return used
+
+
+def condition(require: str, sample: Mapping[str, object]) -> Callable[[Mapping[str, object]], bool]:
+    """Compile a constraint, and try it on a sample of named values. Raises ValueError, with the mend."""
+    try:
+        expression = environment().compile_expression(require, undefined_to_none=False)
+        names_used("{{" + require + "}}", sample)
+    except (jinja2.TemplateError, RecursionError, SyntaxError) as error:
+        raise ValueError(f'{error}; write a comparison like "a + b > 2 * c", joined by "and" or "or"') from None
+    try:
+        verdict = expression(context(sample))
+    except (ArithmeticError, ValueError):
+        verdict = False
+    except Exception as error:
+        raise ValueError(f"{error}; compare numbers with numbers, and choices with 'text'") from None
+    if not isinstance(verdict, bool):
+        raise ValueError("it is neither true nor false; compare it with something")
+
+    def holds(named: Mapping[str, object]) -> bool:
+        try:
+            return bool(expression(context(named)))
+        except (ArithmeticError, ValueError, TypeError, jinja2.TemplateError):
+            return False  # Where a condition is undefined, as in a division by zero, it does not hold.
+
+    return holds

@@ -1,0 +1,144 @@
+"""Reads a main file into a Study, or raises all of its errors at once."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from calibrator import limits
+from calibrator.errors import Finding, InputError, refuse
+from calibrator.study.algorithms import ALGORITHMS, SPECIFIC
+from calibrator.study.document import Node, decode, parse_document
+from calibrator.study.draft import Draft, Findings, attributes, shown
+from calibrator.study.experiment_rules import inputs_of, is_scored, settle_experiments
+from calibrator.study.method_rules import profiled, settle_method
+from calibrator.study.model import Study
+from calibrator.study.values import OVERFLOW, Notation
+from calibrator.study.variable_rules import settle_variable
+
+
+def read_study(path: str | os.PathLike[str]) -> Study:
+    file = os.fspath(path)
+    try:
+        with open(file, "rb") as stream:
+            data = stream.read(limits.MAIN_FILE_BYTES + 1)
+    except OSError as error:
+        mend = "give the path of an XML or JSON main file"
+        raise InputError(Finding(file, None, f"cannot read the main file ({error.strerror}); {mend}")) from None
+    if len(data) > limits.MAIN_FILE_BYTES:
+        limit = limits.megabytes(limits.MAIN_FILE_BYTES)
+        raise InputError(Finding(file, 1, f"the limit for a main file is {limit}; is this the right file?"))
+    return parse_study(decode(data), file, Path(os.path.realpath(os.path.dirname(file))))
+
+
+def parse_study(text: str, file: str = "input.xml", folder: Path | None = None) -> Study:
+    study = build_study(parse_document(text, file), file)
+    return replace(study, source=text, folder=folder or Path.cwd())
+
+
+def build_study(node: Node, file: str, *, programs: bool = True) -> Study:
+    """Without `programs`, the study is one of a Python function, and has no experiments."""
+    if node.tag not in ("calibrate", "optimize"):
+        text = f"the root element is <{shown(node.tag)}>; it must be <calibrate> or <optimize>"
+        raise InputError(Finding(file, node.line, text))
+    if sum(child.tag == "variable" for child in node.children) > limits.VARIABLES:
+        raise InputError(Finding(file, node.line, f"the limit is {limits.VARIABLES:,} variables; use fewer"))
+    findings = Findings(file)
+    algorithm = _algorithm(node)
+    ignored = SPECIFIC - set(ALGORITHMS[algorithm].takes.split()) if algorithm else frozenset()
+    root = Draft(node._replace(tag="calibrate"), findings, ignored)
+    root.values["algorithm"] = algorithm
+    classic_norm = "rms" if node.tag == "calibrate" else "euclidian"
+    root.values.setdefault("norm", "sum" if root.children["objective"] else classic_norm)
+    if root["norm"] == "p":
+        root.need("p", 'norm="p"')
+    if programs:
+        settle_experiments(root)
+    if not root.children["variable"]:
+        root.error('there is no variable; add a <variable name="…" minimum="…" maximum="…"/>')
+    for variable in root.children["variable"]:
+        settle_variable(variable, root, node.tag)
+    settle_method(root)
+    _check_names(root, "variable")
+    _check_names(root, "objective")
+    _check_names(root, "observable")
+    _check_constraints(root)
+    places, scored = profiled(root), is_scored(root)
+    if not scored:
+        root.forbid("threshold", "has no error to look at; add an <objective>, or remove it")
+    refuse(findings.errors)
+    experiments = tuple(
+        each.build(inputs=inputs_of(each), compares=tuple(compare.build() for compare in each.children["compare"]))
+        for each in root.children.pop("experiment")
+    )
+    parts = {f"{tag}s": tuple(each.build() for each in drafts) for tag, drafts in root.children.items()}
+    study: Study = root.build(
+        file=file,
+        dialect=node.tag,
+        warnings=tuple(findings.warnings),
+        experiments=experiments,
+        profiled=places,
+        scored=scored,
+        **parts,
+    )
+    return study
+
+
+def feasibility(study: Study) -> Callable[[str], bool] | None:
+    """Whether a point fits its fields and meets the constraints. None where every point does."""
+    widths = [variable.name for variable in study.variables if variable.width and not variable.choices]
+    if not study.constraints and not widths:
+        return None
+    notation = Notation(study.variables, study.nagents)
+    conditions: list[Callable[[Mapping[str, object]], bool]] = []
+    if study.constraints:
+        from calibrator.study.expressions import condition
+
+        sample = notation.named(notation.write(np.array([[v.maximum for v in study.variables]]))[0])
+        conditions = [condition(constraint.require, sample) for constraint in study.constraints]
+
+    def feasible(point: str) -> bool:
+        if OVERFLOW in point and np.isnan(notation.read([point])[0]).any():
+            return False
+        named = notation.named(point) if conditions else {}
+        return all(holds(named) for holds in conditions)
+
+    return feasible
+
+
+def _algorithm(node: Node) -> str | None:
+    """The algorithm decides which attributes are read at all, so it is looked at first. None where it is misspelt."""
+    texts = {setting.name.strip().lower(): setting.text for setting in node.settings}
+    if "algorithm" not in texts:
+        return "Monte-Carlo" if "nsimulations" in texts else "auto"
+    try:
+        return str(attributes("calibrate")["algorithm"].kind.read(texts["algorithm"].strip()))
+    except ValueError:
+        return None
+
+
+def _check_names(root: Draft, tag: str) -> None:
+    seen: dict[str, Draft] = {}
+    for draft in root.children[tag]:
+        if draft["name"] is not None and (first := seen.setdefault(draft["name"], draft)) is not draft:
+            draft.error(
+                f"this name is already used{f' on line {first.line}' if first.line else ''}; rename one", "name"
+            )
+
+
+def _check_constraints(root: Draft) -> None:
+    for constraint in root.children["constraint"]:
+        if constraint["require"] is None:
+            continue
+        from calibrator.study.expressions import condition
+
+        sample: dict[str, object] = {}
+        for variable in root.children["variable"]:
+            value = variable["choices"][0] if variable["choices"] else variable["maximum"] or 0.0
+            sample[variable["name"] or ""] = [value] * (root["nagents"] or 1) if variable["per_agent"] else value
+        try:
+            condition(constraint["require"], sample)
+        except ValueError as error:
+            constraint.error(f'require="{shown(constraint["require"])}": {error.args[0]}', "require")
