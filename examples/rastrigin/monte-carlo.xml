@@ -1,0 +1,12 @@
+<?xml version="1.0"?>
+<!-- Eight passes of random points, each over a range drawn around the 4 best so far. -->
+<calibrate simulator="rastrigin" algorithm="Monte-Carlo" nsimulations="512" niterations="8" nbest="4"
+           tolerance="0.1">
+  <experiment name="rastrigin" template1="point.in"/>
+  <variable name="x1" minimum="-5.12" maximum="5.12"/>
+  <variable name="x2" minimum="-5.12" maximum="5.12"/>
+  <variable name="x3" minimum="-5.12" maximum="5.12"/>
+  <variable name="x4" minimum="-5.12" maximum="5.12"/>
+  <variable name="x5" minimum="-5.12" maximum="5.12"/>
+  <variable name="x6" minimum="-5.12" maximum="5.12"/>
+</calibrate>

@@ -1,0 +1,17 @@
+<?xml version="1.0"?>
+<!-- At which values of each parameter can all three objectives be brought below 0.1? -->
+<calibrate command="simpoplocal rmax=@Rmax@ impact=@InnovationImpact@ creation=@Pcreation@ diffusion=@Pdiffusion@
+                    decay=@DistanceDecay@ give_up=0.1 seed=@seed@"
+           algorithm="profile" profile="all" nbins="20" validity="0.1" norm="maximum" budget="6000">
+  <experiment name="settlements">
+    <input link="settlements.csv"/>
+  </experiment>
+  <objective name="shape"/>
+  <objective name="size"/>
+  <objective name="time"/>
+  <variable name="Rmax" minimum="5000" maximum="20000"/>
+  <variable name="InnovationImpact" minimum="0" maximum="0.02"/>
+  <variable name="Pcreation" minimum="1e-7" maximum="1e-5" scale="log"/>
+  <variable name="Pdiffusion" minimum="1e-7" maximum="1e-5" scale="log"/>
+  <variable name="DistanceDecay" minimum="0" maximum="2"/>
+</calibrate>
