@@ -67,8 +67,8 @@ class Partition:
 
     def probes(self, repeats: int) -> Floats:
         """Evenly spaced positions in each interval in turn, for the heuristic."""
-        positions: Floats = self.edges[:-1, None] + self.widths[:, None] * (np.arange(repeats) + 0.5) / repeats
-        return positions.ravel()
+        places = (np.arange(len(self) * repeats) + 0.5) / repeats
+        return np.interp(places, np.arange(len(self.edges)), self.edges)
 
     def take_heuristic(self, rewards: Floats) -> None:
         """The rewards of the `probes`, shape (intervals, repeats). They count if an analysis of variance says so."""
