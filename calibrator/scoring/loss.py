@@ -31,6 +31,21 @@ class Block(NamedTuple):
                 return squares / self.spread()
             return squares if self.metric == "sse" else math.sqrt(squares / len(residuals))
 
+    def undefined(self) -> str | None:
+        """Why the metric has no value on these observations, if it has none."""
+        if self.metric not in ("nse", "kge"):
+            return None
+        assert self.observed is not None
+        with np.errstate(all="ignore"):
+            size = np.abs(self.observed).max()
+            if np.ptp(self.observed) <= 1e-13 * size:
+                return "it divides by the spread of the observations, and they are all the same"
+            if not 0 < self.spread() < math.inf:
+                return "the squares of the observations are too large or too small for a floating-point number"
+            if self.metric == "kge" and abs(self.observed.mean()) <= 1e-13 * size:
+                return "it divides by the mean of the observations, which is 0"
+        return None
+
     def spread(self) -> float:
         """The denominator of NSE: the squared residuals of the constant that fits the observations best."""
         assert self.observed is not None

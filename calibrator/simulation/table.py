@@ -1,0 +1,163 @@
+"""Reads the wanted columns of a text table, as a simulator, a spreadsheet or a logger wrote it."""
+
+import re
+
+import numpy as np
+
+from calibrator.arrays import Floats
+from calibrator.simulation import table_numbers
+from calibrator.simulation.table_layout import SEPARATORS, Layout, layouts
+from calibrator.simulation.table_numbers import MARKS, Unreadable
+from calibrator.simulation.table_text import TableError, Text, character_bounds, shown
+from calibrator.study.comparison import TableOptions, character_range
+from calibrator_core import table as kernel
+
+_KEPT_LAYOUTS = 16
+
+
+class Table:
+    """The rows that one layout finds in a text."""
+
+    def __init__(self, text: Text, layout: Layout, options: TableOptions) -> None:
+        self.text, self.layout, self.options = text, layout, options
+        self.decimal = "point"
+        self.value_cells = [self.cells(place) for place in layout.values]
+        self.key_cells = tuple([self.cells(place) for place in layout.keys])
+        self.values = [self.numbers(cells) for cells in self.value_cells]
+
+    def cells(self, place: int) -> bytes:
+        """A column, a line for each row."""
+        return kernel.column(
+            self.text.data, self.text.starts, self.layout.rows, SEPARATORS[self.layout.separator], place
+        )
+
+    def line(self, row: int) -> int:
+        """The number in the file of a row's line."""
+        for run in self.layout.rows:
+            if row < (length := self.text.length(run)):
+                break
+            row -= length
+        return self.text.line(run) + row
+
+    def error(self, cells: bytes, row: int, text: str) -> TableError:
+        """A fault that starts with the cell that has it."""
+        cell = cells.split(b"\n")[row].decode(errors="replace")
+        return TableError(self.line(row), f"{shown(cell) if cell else 'an empty cell'} {text}")
+
+    def numbers(self, cells: bytes) -> Floats:
+        """A column's numbers: NaN for a gap, and infinity for an overflow."""
+        declared, missing = self.options.decimal, self.options.missing
+        readings, faults = {}, []
+        for name in [declared] if declared else MARKS if self.layout.commas else ["point"]:
+            try:
+                readings[name] = table_numbers.read(cells, MARKS[name], missing)
+            except Unreadable as fault:
+                faults.append(fault.row)
+        if not readings:
+            mend = '; mend it, or if it marks a gap, name it in missing="…"' if self.options.observed else ""
+            if len(faults) == 2 and table_numbers.shown_marks(cells.split(b"\n")[max(faults)]):
+                raise self.error(cells, max(faults), "has another decimal mark than the rows above; use one throughout")
+            raise self.error(
+                cells, max(faults), f"is not a number{f' with a decimal {declared}' * bool(declared)}{mend}"
+            )
+        if len(readings) == 2 and np.array_equal(readings["point"], readings["comma"], equal_nan=True):
+            return readings["point"]
+        self.decimal = next(iter(readings)) if len(readings) == 1 else self._settle(cells, readings)
+        return readings[self.decimal]
+
+    def _settle(self, cells: bytes, readings: dict[str, Floats]) -> str:
+        """The decimal mark of a column like `1,234`, from the table's other columns."""
+        marks = set().union(*(table_numbers.shown_marks(self.cells(place)) for place in range(self.layout.width)))
+        if len(marks) == 1:
+            return marks.pop()
+        if not marks and b"," not in cells:
+            return "point"
+        point, comma = readings["point"], readings["comma"]
+        row = int(np.flatnonzero((point != comma) & ~(np.isnan(point) & np.isnan(comma)))[0])
+        name = self.options.spell("decimal")
+        raise self.error(
+            cells,
+            row,
+            f'is ambiguous: add {name}="comma" if it is {comma[row]:.15g}, '
+            f'or {name}="point" if it is {point[row]:.15g}',
+        )
+
+    def check_last_cell(self) -> None:
+        """Refuse a text that stops in the middle of its last number, where the rows above show what it lacks."""
+        if self.text.data[-1:].isspace() or self.layout.rows[-1] != len(self.text.starts) - 2:
+            return
+        *earlier, last = self.value_cells[0][-2000:].split(b"\n")[-30:-1]
+        earlier = earlier[1:]
+        if len(earlier) < 4 or not self.text.data.endswith(last):
+            return
+        *forms, form = [re.sub(rb"[-+0-9]", b"0", cell.lstrip(b"-+0123456789")) for cell in (*earlier, last)]
+        # Printing in the shortest form drops the zeros at the end; only a fixed format ever keeps one.
+        fixed = len(set(forms)) == 1 and any(re.search(rb"\.[0-9]*0([eEdD].*)?$", cell) for cell in earlier)
+        if fixed and form != forms[0] and forms[0].startswith(form) and np.isfinite(self.values[0][-1]):
+            raise self.error(self.value_cells[0], len(self.values[0]) - 1, "ends the file and seems to be cut short")
+
+    def describe(self) -> str:
+        """How it was read."""
+        layout, rows = self.layout, len(self.values[0])
+        parts = [f"{rows:,} row{'s' * (rows != 1)} on lines {self.line(0)} to {self.line(rows - 1)}"]
+        if self.text.encoding != "ascii":
+            parts.append(self.text.encoding)
+        if character_range(self.options.columns[0]):
+            names = {place + 1: f"characters {column}" for place, column in enumerate(self.options.columns)}
+        else:
+            parts.append(f"parted by {layout.separator}s")
+            own = layout.header.names if layout.header else {}
+            order = list(own) if layout.header and layout.header.counted else []
+            names = {
+                place: f"column {order.index(place) + 1 if place in order else place + 1}"
+                + (f" {shown(own[place], 30)}" if own.get(place) else "")
+                for place in (*layout.values, *layout.keys)
+                if place in order or place not in layout.keys[1:] or not order
+            }
+        if self.decimal == "comma":
+            parts.append("with decimal commas")
+        roles = [
+            f"{role} from {names[place]}"
+            for role, place in zip(("values", "uncertainties"), layout.values, strict=False)
+        ]
+        if layout.keys:
+            roles.append("keys from " + " and ".join(names[place] for place in layout.keys if place in names))
+        return f"{', '.join(parts)}; {', '.join(roles)}"
+
+
+class TableReader:
+    """Reads one table of every run. It may be shared by threads."""
+
+    def __init__(self, options: TableOptions) -> None:
+        self.options = options
+        self._bounds = character_bounds(options)
+        self._known: dict[bytes, tuple[dict[int, bytes], list[Layout]]] = {}
+
+    def read(self, data: bytes) -> Table:
+        text = Text(data, self.options, self._bounds)
+        consulted, found = self._known.get(text.outline, ({}, []))
+        if not found or any(text.run(run) != lines for run, lines in consulted.items()):
+            found = layouts(text, self.options)
+            known = self._known if len(self._known) < _KEPT_LAYOUTS else {}
+            self._known = known | {text.outline: (text.consulted, found)}
+        return Table(text, found[0], self.options) if len(found) == 1 else self._only_reading(text, found)
+
+    def _only_reading(self, text: Text, found: list[Layout]) -> Table:
+        tables, errors = [], []
+        for layout in found:
+            try:
+                tables.append(Table(text, layout, self.options))
+            except TableError as error:
+                errors.append(error)
+        if not tables:
+            raise errors[0]
+        first, *others = [table for table in tables if not np.isnan(table.values[0]).all()] or tables[:1]
+        for other in others:
+            if (first.value_cells, first.key_cells) != (other.value_cells, other.key_cells):
+                one, two, name = first.layout.separator, other.layout.separator, self.options.spell("separator")
+                raise TableError(
+                    first.line(0),
+                    f"the table is ambiguous: {one}s or {two}s may part the columns of rows like "
+                    f'{text.quote(first.layout.rows[0])}, and the numbers differ; add {name}="{one}" or {name}="{two}"',
+                )
+        return first

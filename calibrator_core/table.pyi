@@ -1,0 +1,30 @@
+from array import array
+
+import numpy as np
+from numpy.typing import NDArray
+
+def outline(text: bytes) -> tuple[bytes, memoryview]:
+    """The text with its numbers taken out, which is all that its layout depends on, and where its runs start.
+
+    A run is a stretch of lines of one shape. In a shape each number is `0`, each digit of a date is `0`, and blanks
+    are squeezed. The outline has a line for each run: a byte for `weight`; then `.` if the run shows that its commas
+    are no decimal marks, otherwise a blank; then the shape. The offsets of the runs end with the text's length.
+    """
+
+def weight(code: int) -> int:
+    """The number of lines in a run: exact up to 16, then rounded down to a power of two."""
+
+def split(line: bytes, separator: bytes) -> list[tuple[int, int]]:
+    """Where each cell starts and ends, without its padding and quotes. A blank separator stands for any blanks."""
+
+def column(text: bytes, starts: memoryview, runs: array[int], separator: bytes, index: int) -> bytes:
+    """The cell at `index` of each line of these runs, each followed by a line feed. A short line gives an empty one."""
+
+def slices(text: bytes, bounds: array[int]) -> bytes:
+    """Cut character ranges (start, end, start, end, …) out of each line, and put a tab before each.
+
+    The first cell tells how the line began: its comment sign, `0` for a number, otherwise `a`.
+    """
+
+def numbers(cells: bytes, mark: bytes) -> tuple[NDArray[np.float64], int]:
+    """The numbers of a `column`, with NaN for each cell that is not a plain number, and the count of those."""
