@@ -1,0 +1,124 @@
+"""The study's constraints as margins, which tell a descent where a boundary runs without a run being spent."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from calibrator.arrays import Flags, Floats
+from calibrator.methods.fitting.axes import Axes
+from calibrator.study.model import Study
+from calibrator.study.values import Notation
+
+if TYPE_CHECKING:
+    from jinja2 import nodes
+
+_Named = Mapping[str, object]
+_CLEARANCE = 1e-11
+"""In the unit box. It keeps a point on a boundary inside a strict inequality."""
+
+
+class Rules:
+    def __init__(self, study: Study, sample: Floats) -> None:
+        self._notation = Notation(study.variables, study.nagents)
+        self._conditions: list[Callable[[_Named], bool]] = []
+        self._margins: list[Callable[[_Named], float]] = []
+        for constraint in study.constraints:
+            from calibrator.study.expressions import condition
+
+            self._conditions.append(condition(constraint.require, self._named(sample)))
+            self._margins += _margins(constraint.require)
+
+    def __bool__(self) -> bool:
+        return bool(self._conditions)
+
+    def _named(self, values: Floats) -> _Named:
+        return self._notation.named(self._notation.write(values[None])[0])
+
+    def allow(self, values: Floats) -> bool:
+        if not self:
+            return True
+        named = self._named(values)
+        return all(holds(named) for holds in self._conditions)
+
+    def margins(self, values: Floats) -> Floats:
+        """At values that need not be rounded. Negative where a rule is broken, not finite where it has no measure."""
+        named: dict[str, object] = {}
+        for variable, value in zip(self._notation.variables, values.tolist(), strict=True):
+            one = variable.choices[round(value)] if variable.choices else value
+            named[variable.name] = [one] * (self._notation.nagents or 1) if variable.per_agent else one
+        return np.array([margin(named) for margin in self._margins])
+
+    def planes(self, axes: Axes, unit: Floats, movable: Flags) -> tuple[Floats, Floats]:
+        """The outward unit normals of the boundaries, and how far inside each the point is."""
+        here = self.margins(axes.exact(unit))
+        normals = np.zeros((len(here), len(unit)))
+        for axis in np.flatnonzero(movable):
+            moved = unit.copy()
+            moved[axis] += 1e-8 if unit[axis] < 0.5 else -1e-8
+            normals[:, axis] = (here - self.margins(axes.exact(moved))) / (moved - unit)[axis]
+        lengths = np.linalg.norm(normals, axis=1)
+        known = np.isfinite(lengths) & (lengths > 0)
+        return normals[known] / lengths[known, None], here[known] / lengths[known]
+
+    def restore(self, axes: Axes, unit: Floats, movable: Flags) -> Floats | None:
+        """A point nearby that breaks no margin, by Newton's method; None where it finds none."""
+        for _ in range(12):
+            if not (self.margins(axes.exact(unit)) <= 0).any():
+                return unit
+            normals, depths = self.planes(axes, unit, movable)
+            broken = depths < _CLEARANCE
+            if not broken.any():
+                break
+            push = np.linalg.lstsq(normals[broken], depths[broken] - _CLEARANCE)[0]
+            stuck = ((unit <= 0) & (push < 0)) | ((unit >= 1) & (push > 0))
+            movable = movable & ~stuck
+            if not stuck.any():
+                unit = np.clip(unit + push, 0, 1)
+        return None if (self.margins(axes.exact(unit)) < 0).any() else unit
+
+
+def _margins(require: str) -> list[Callable[[_Named], float]]:
+    from jinja2 import TemplateError, nodes
+
+    from calibrator.study.expressions import context, environment
+
+    def compiled(margin: nodes.Expr) -> Callable[[_Named], float]:
+        tree = nodes.Template([nodes.Assign(nodes.Name("margin_", "store"), margin)])
+        template = environment().from_string(tree.set_lineno(1).set_environment(environment()))
+
+        def measure(named: _Named) -> float:
+            try:
+                return float(vars(template.make_module(context(named)))["margin_"])
+            except (ArithmeticError, ValueError, TypeError, TemplateError):
+                return math.nan
+
+        return measure
+
+    output = next(environment().parse("{{" + require + "}}").find_all(nodes.Output))
+    return [compiled(margin) for margin in _measures(output.nodes[0], 1)]
+
+
+def _measures(test: "nodes.Expr", sign: int) -> "list[nodes.Expr]":
+    """Expressions that are all positive where the test holds; with a negative sign, where it does not."""
+    from jinja2 import nodes
+
+    def extreme(name: str, items: list[nodes.Expr]) -> nodes.Expr:
+        return nodes.Filter(nodes.List(items), name, [], [], None, None)
+
+    if isinstance(test, nodes.Not):
+        return _measures(test.node, -sign)
+    if isinstance(test, nodes.And | nodes.Or):
+        sides = [_measures(test.left, sign), _measures(test.right, sign)]
+    elif isinstance(test, nodes.Compare) and all(each.op in ("lt", "lteq", "gt", "gteq") for each in test.ops):
+        lefts = [test.expr, *(each.expr for each in test.ops)]
+        sides = [
+            [nodes.Sub(left, each.expr) if each.op.startswith("g") == (sign > 0) else nodes.Sub(each.expr, left)]
+            for left, each in zip(lefts, test.ops, strict=False)
+        ]
+    else:
+        return [nodes.CondExpr(test, nodes.Const(sign * 1e300), nodes.Const(-sign * 1e300))]
+    if isinstance(test, nodes.Or) == (sign > 0):
+        return [extreme("max", [extreme("min", side) for side in sides])]
+    return [margin for side in sides for margin in side]

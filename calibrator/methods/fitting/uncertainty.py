@@ -1,0 +1,110 @@
+"""The covariance of fitted parameters, from the Jacobian at the best point and the scatter of the residuals."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from calibrator.arrays import Flags, Floats
+from calibrator.methods.fitting.cost import SQUARED, Cost, split
+
+_OWN_SCATTER = 5
+"""The degrees of freedom from which a series is given its own variance rather than that of all together."""
+
+
+class Uncertainty(NamedTuple):
+    """Of the parameters that have a row in the Jacobian, in its coordinates."""
+
+    deviations: Floats
+    """Standard errors; NaN for the `confounded`, and where no residual is left over to show the scatter."""
+    half_widths: Floats
+    """Of the 95% intervals."""
+    correlations: Floats
+    confounded: list[list[int]]
+    """Groups of parameters that can change together and leave every residual as it is."""
+    inaccuracy: float
+    """The share by which errors in the Jacobian may change the standard errors."""
+    shortfall: float
+    """How far the linear model puts the minimum from here, in standard errors."""
+
+
+def series_weights(cost: Cost, residuals: Floats) -> Floats:
+    """For each block, the factor on its residuals with which least squares has the same minimum as the study.
+
+    That is exact for sums of squares under a smooth norm. The maximum is taken as a root mean square.
+    """
+    if cost.squares or len(cost.blocks) == 1:
+        return cost.factors
+    scores = cost.weights * [block.score(r) for block, r in zip(cost.blocks, split(residuals, cost.sizes), strict=True)]
+    top = scores.max() or 1.0
+    scores = np.maximum(scores, 1e-8 * top)
+    shares = (scores / top) ** ((2 if math.isinf(cost.power) else cost.power) - 1)
+    squared = np.array([block.metric in SQUARED for block in cost.blocks])
+    weights: Floats = cost.factors * np.sqrt(shares / np.where(squared, 1, 2 * scores))
+    return weights
+
+
+def estimate(slopes: Floats, residuals: Floats, cost: Cost, doubt: Floats, final: bool) -> Uncertainty:
+    """`slopes` is (parameters, residuals), and `doubt` the covariance of its rows' relative errors.
+
+    With one series this is s²(JᵀJ)⁻¹. With several, each has its own s², because weights need not be inverse
+    variances (a sandwich estimate), and the intervals have Satterthwaite's degrees of freedom. `final` says that the
+    slopes are as good as the simulator allows, so that whatever they cannot resolve counts as unresolvable.
+    """
+    from scipy.special import stdtrit
+
+    weights = series_weights(cost, residuals)
+    used = np.repeat(weights > 0, cost.sizes)
+    sizes = np.array(cost.sizes)[weights > 0]
+    factors = np.repeat(weights, cost.sizes)[used]
+    slopes, residuals = slopes[:, used] * factors, residuals[used] * factors
+    lengths = np.linalg.norm(slopes, axis=1)
+    count = len(slopes)
+    padded = np.c_[slopes / lengths[:, None], np.zeros((count, max(count - len(residuals), 0)))]
+    directions, singular, patterns = np.linalg.svd(padded, full_matrices=False)
+    errors = np.sqrt(np.maximum(np.einsum("ik,ij,jk->k", directions, doubt, directions), 0))
+    null = (singular <= 1e-9) | ((singular <= 2 * errors) & (final | (errors < 1e-3)))
+    null[0] = False
+    leak = (np.maximum(singular, errors)[null].max(initial=0) / singular[~null].min()) ** 0.5
+    groups, tangled = _groups(directions[:, null], min(max(leak, 1e-4), 0.3 / math.sqrt(count)))
+
+    inverse = directions[:, ~null] / singular[~null]
+    patterns = patterns[~null, : len(residuals)]
+    blocks = split(patterns, sizes.tolist())
+    freedoms = sizes - [np.vdot(block, block) for block in blocks]
+    squares = np.array([part @ part for part in split(residuals, sizes.tolist())])
+    freedom = len(residuals) - len(patterns)
+    pooled = squares.sum() / freedom if freedom > 0 else math.nan
+    own = freedoms >= _OWN_SCATTER
+    variances = np.where(own, squares / freedoms, pooled)
+    shares = np.array([inverse @ (block @ block.T) @ inverse.T for block in blocks])
+    covariance = np.einsum("b,bij->ij", variances, shares)
+    parts = variances[:, None] * np.einsum("bii->bi", shares) / np.diag(covariance)
+    each = 1 / ((parts[own] ** 2 / freedoms[own, None]).sum(axis=0) + parts[~own].sum(axis=0) ** 2 / freedom)
+    each = np.minimum(np.nan_to_num(each, nan=freedom), freedom)
+
+    deviations = np.where(tangled, math.nan, np.sqrt(np.diag(covariance)) / lengths)
+    shape = covariance if pooled > 0 and (np.diag(covariance) > 0).all() else shares.sum(axis=0)
+    spread = np.where(tangled, math.nan, np.sqrt(np.diag(shape)))
+    return Uncertainty(
+        deviations,
+        deviations * stdtrit(each, 0.975),
+        np.clip(shape / spread / spread[:, None], -1, 1),
+        groups,
+        math.sqrt(max(np.linalg.eigvalsh(inverse.T @ doubt @ inverse)[-1], 0)),
+        float(np.linalg.norm(patterns @ residuals) / math.sqrt(pooled)) if pooled > 0 else 0.0,
+    )
+
+
+def _groups(null: Floats, least: float) -> tuple[list[list[int]], Flags]:
+    """The parameters that have more than the `least` share in these directions, and which of them go together."""
+    projector = null @ null.T
+    shares = np.sqrt(np.diag(projector))
+    tangled = shares > least
+    linked = np.abs(projector) > 0.05 * np.outer(shares, shares)
+    groups: list[list[int]] = []
+    for place in np.flatnonzero(tangled).tolist():
+        joined = [group for group in groups if linked[place, group].any()]
+        merged = sorted([place, *(other for group in joined for other in group)])
+        groups = [*(group for group in groups if group not in joined), merged]
+    return groups, tangled

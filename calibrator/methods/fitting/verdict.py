@@ -1,0 +1,233 @@
+"""How well the data fix each parameter, for the summary and in plain words."""
+
+import itertools
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from calibrator.arrays import Flags, Floats
+from calibrator.methods.base import Conclusion
+from calibrator.methods.fitting.axes import Axes
+from calibrator.methods.fitting.cost import split
+from calibrator.methods.fitting.descent import Descent
+from calibrator.methods.fitting.model import Model
+from calibrator.methods.fitting.record import Record
+from calibrator.methods.fitting.rules import Rules
+from calibrator.methods.fitting.uncertainty import Uncertainty, estimate
+
+_PROFILE = 'algorithm="profile" shows which values fit'
+_ROUGH = 0.1
+"""The bound on the standard errors' own error, above which they are called approximate. It is seldom half reached."""
+_PAIRS_SHOWN = 6
+
+
+def conclusion(record: Record, rules: Rules, axes: Axes, descent: Descent | None) -> Conclusion:
+    """At the record's best point. `descent` is the one that stands there, if any."""
+    if record.best is None or (axes.choice | axes.integer).all():
+        return Conclusion()
+    return _Verdict(record, rules, axes, descent).reach()
+
+
+class _Verdict:
+    def __init__(self, record: Record, rules: Rules, axes: Axes, descent: Descent | None) -> None:
+        assert record.best is not None
+        self.record, self.rules, self.axes, self.descent, self.best = record, rules, axes, descent, record.best
+        self.names = [variable.name for variable in axes.variables]
+        self.values = self.best.values[axes.space.free]
+        self.real = ~(axes.choice | axes.integer)
+        self.out = Conclusion(
+            summary={
+                "standard_errors": dict.fromkeys(self.names),
+                "intervals": dict.fromkeys(self.names),
+                "correlations": {name: dict.fromkeys(self.names) for name in self.names},
+            }
+        )
+
+    def reach(self) -> Conclusion:
+        idle = self.descent.idle.copy() if self.descent else np.zeros(len(self.names), dtype=bool)
+        model = self._model()
+        if model is not None:
+            sizes, doubt = np.linalg.norm(model.slopes, axis=1), _slope_doubt(model)
+            errors, unknown = np.sqrt(np.diag(doubt)), model.doubt > 10
+            final = self._final(model)
+            idle |= ~unknown & ((sizes == 0) | (final & (sizes <= 2 * errors) & (errors <= 1e-2 * sizes.max())))
+        for axis in np.flatnonzero(idle & self.real):
+            self._warn(f"{self._quote([axis])} has no effect on the residuals near the best point; give it one value")
+        fitted = self.real & ~idle
+        fitted &= ~self._on_bounds(fitted)
+        if not fitted.any():
+            return self.out
+        if model is None or (unknown & fitted).any():
+            mend = "the runs around it failed" if self.descent and self.descent.finished else "let the study run longer"
+            self.out.lines.append(f"No standard errors: the slopes at the best point were not measured; {mend}.")
+            return self.out
+
+        residuals = self.best.residuals
+        assert residuals is not None
+        assert self.record.cost is not None
+        slopes = model.weights[fitted] @ (np.array([point.residuals for point in model.points]) - residuals)
+        relative = (doubt / np.outer(sizes, sizes))[np.ix_(fitted, fitted)]
+        found = estimate(slopes, residuals, self.record.cost, relative, bool(final[fitted].all()))
+        places = np.flatnonzero(fitted).tolist()
+        self._tabulate(found, places)
+        self._warn_of_loose(found, places)
+        if np.isfinite(found.deviations).any():
+            self._qualify(found, residuals)
+        elif len(residuals) <= len(places):
+            self._warn(
+                f"no standard errors: there must be more residuals ({len(residuals)}) than fitted variables "
+                f"({len(places)}); add measurements, or give some variables one value"
+            )
+        return self.out
+
+    def _model(self) -> Model | None:
+        if self.best.residuals is None:
+            return None
+        scales = self.descent.scales if self.descent else np.ones(len(self.names))
+        model = Model(self.record, self.axes, self.best, scales)
+        return Model(self.record, self.axes, self.best, scales, model.spacing) if model.spacing else model
+
+    def _final(self, model: Model) -> Flags:
+        """The slopes that more runs would hardly improve."""
+        if self.descent and self.descent.finished:
+            return np.ones(len(self.names), dtype=bool)
+        return model.doubt <= 1e-3 * model.reach
+
+    def _warn(self, text: str) -> None:
+        self.out.warnings.append(text)
+
+    def _quote(self, axes: Iterable[int]) -> str:
+        *others, last = (f'"{self.names[axis]}"' for axis in axes)
+        return f"{', '.join(others)} and {last}" if others else last
+
+    def _on_bounds(self, fitted: Flags) -> Flags:
+        axes = self.axes
+        # A format may have no value on the bound itself.
+        slack = 0.99 * axes.cells(self.best.values) * axes.stretch(self.best.values)
+        low, high = (
+            fitted & (gap <= np.maximum(slack, 1e-10 * np.abs(bound)))
+            for gap, bound in ((self.values - axes.minimum, axes.minimum), (axes.maximum - self.values, axes.maximum))
+        )
+        for axis in np.flatnonzero(low | high):
+            side, bound = ("minimum", axes.minimum) if low[axis] else ("maximum", axes.maximum)
+            self._warn(
+                f"{self._quote([axis])} is on a bound, its {side} of {bound[axis]:g}, so it has no standard error and "
+                f"the others' take it as known; widen its range if that makes sense, or see what other values cost "
+                f'with algorithm="profile"'
+            )
+        return low | high
+
+    def _tabulate(self, found: Uncertainty, places: list[int]) -> None:
+        summary, stretch, rows = self.out.summary, self.axes.stretch(self.best.values), []
+        for row, axis in enumerate(places):
+            name, value = self.names[axis], self.values[axis]
+            for other, correlation in zip(places, found.correlations[row], strict=True):
+                summary["correlations"][name][self.names[other]] = (
+                    _finite(correlation) and 1.0 if other == axis else _finite(correlation)
+                )
+            deviation, half = found.deviations[row] * stretch[axis], found.half_widths[row] * stretch[axis]
+            if not math.isfinite(deviation):
+                continue
+            summary["standard_errors"][name] = float(deviation)
+            ends = value + np.array([-half, half])
+            if self.axes.variables[axis].scale == "log":
+                ends = value * np.exp(np.array([-half, half]) / value)
+            digits = int(np.clip(np.log10(abs(value) / deviation) + 3, 3, 12)) + 1 if value and deviation else 6
+            span = "no limits"
+            if np.isfinite(ends).all():
+                summary["intervals"][name] = ends.tolist()
+                span = f"{ends[0]:.{digits}g} to {ends[1]:.{digits}g}"
+            rows.append((name, f"{value:.{digits}g}", f"{deviation:.3g}", span))
+        if not rows:
+            return
+        a, b, c = (max(len(row[column]) for row in rows) for column in range(3))
+        self.out.lines.append("Best values ± standard errors (95% intervals):")
+        self.out.lines += [f"  {name:{a}}  {value:>{b}} ± {error:{c}}  ({span})" for name, value, error, span in rows]
+        if pairs := _strongest(found.correlations):
+            shown = [
+                f"{self.names[places[i]]} and {self.names[places[j]]} {_correlation(found.correlations[i, j])}"
+                for i, j in pairs[:_PAIRS_SHOWN]
+            ]
+            title = "Strongest correlations" if len(pairs) > len(shown) else "Correlations"
+            self.out.lines.append(f"{title}: {', '.join(shown)}.")
+
+    def _warn_of_loose(self, found: Uncertainty, places: list[int]) -> None:
+        for group in found.confounded:
+            names = self._quote(places[row] for row in group)
+            self._warn(
+                f"{names} cannot be told apart: they can change together without changing the fit, so they have no "
+                f"standard errors; give one of them one value, or add other measurements; {_PROFILE}"
+                if len(group) > 1
+                else f"{names} has no effect that the others cannot make up for; {_PROFILE}"
+            )
+        spans = (self.axes.maximum - self.axes.minimum)[places]
+        halves = found.half_widths * self.axes.stretch(self.best.values)[places]
+        unfixed = (halves > spans) | (self.axes.space.log[self.axes.space.free][places] & (found.half_widths > 1))
+        loose = unfixed | (halves > np.abs(self.values[places]))
+        named: set[int] = set()
+        for i, j in _strongest(found.correlations):
+            if abs(found.correlations[i, j]) >= 0.99 and (loose[i] or loose[j]) and not {i, j} <= named:
+                named |= {i, j}
+                self._warn(
+                    f"{self._quote([places[i], places[j]])} cannot be told apart well: their correlation is "
+                    f"{_correlation(found.correlations[i, j])}; {_PROFILE}"
+                )
+        if rest := [places[row] for row in np.flatnonzero(unfixed) if row not in named]:
+            self._warn(f"the data do not fix {self._quote(rest)}: the interval is wider than the range; {_PROFILE}")
+
+    def _qualify(self, found: Uncertainty, residuals: Floats) -> None:
+        """Say where the assumptions behind the standard errors do not hold."""
+        cost, descent, lines = self.record.cost, self.descent, self.out.lines
+        assert cost is not None
+        finished = descent is not None and descent.finished
+        exotic = sorted({block.metric for block in cost.blocks} & {"mae", "kge"})
+        exotic += ["the maximum norm"] * math.isinf(cost.power)
+        if self._on_rule() or (descent and descent.blocked and finished):
+            edge = "a constraint" if self._on_rule() else "the edge of where runs fail"
+            self._warn(f"the best point lies on {edge}, which the standard errors ignore; {_PROFILE}")
+        elif not finished and (exotic or found.shortfall > 0.3):
+            lines.append("The search stopped before it had settled, so the intervals are only approximate.")
+        if not found.inaccuracy <= _ROUGH:
+            cause = (
+                "the simulator's noise or rounding blurs the slopes"
+                if finished
+                else "the study ended before the slopes at the best point were measured closely"
+            )
+            lines.append(f"The standard errors are approximate: {cause}.")
+        if exotic:
+            lines.append(f"The standard errors are those of least squares, and only a guide for {' or '.join(exotic)}.")
+        longest = max(split(residuals, cost.sizes), key=len)
+        lag = longest[1:] @ longest[:-1] / (longest @ longest)
+        if lag > max(0.5, 3 / math.sqrt(len(longest))):
+            lines.append(
+                f"Successive residuals are alike (correlation {lag:.2f}), so the true uncertainty is larger than this."
+            )
+
+    def _on_rule(self) -> bool:
+        if not self.rules:
+            return False
+        normals, depths = self.rules.planes(self.axes, self.axes.unit(self.best.values), self.real)
+        return bool((depths <= 1e-7 + np.abs(normals) @ self.axes.cells(self.best.values)).any())
+
+
+def _slope_doubt(model: Model) -> Floats:
+    """The covariance of the errors in the rows of the slopes."""
+    curvature = model.curvature
+    if model.spare < 3:  # Too few points to show it: assume that slopes change severalfold across the box.
+        curvature = max(curvature, 5 * np.linalg.norm(model.slopes / model.scales[:, None], axis=1).max())
+    doubt: Floats = curvature**2 * model.covariance * np.outer(model.scales, model.scales)
+    return doubt
+
+
+def _strongest(correlations: Floats) -> list[tuple[int, int]]:
+    pairs = [pair for pair in itertools.combinations(range(len(correlations)), 2) if math.isfinite(correlations[pair])]
+    return sorted(pairs, key=lambda pair: -abs(correlations[pair]))
+
+
+def _correlation(value: float) -> str:
+    return f"{value:+.{2 if abs(value) < 0.99 else 4}f}"
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
