@@ -42,20 +42,24 @@ def cells(study: Study, observables: Floats) -> Integers:
     return np.ascontiguousarray(above - short, dtype=np.int64)
 
 
-def pattern_table(study: Study, history: Results) -> Conclusion:
-    """`patterns.csv`, with the first point that reached each cell, and `discovery.csv`: their count as runs went by."""
+def pattern_table(study: Study, history: Results, *, noisy: bool = False) -> Conclusion:
+    """`patterns.csv`, and `discovery.csv`: the count of patterns as the evaluations went by.
+
+    A cell's point is the first that reached it; in a noisy study, the first of those that reached it most often.
+    """
     rows = np.flatnonzero(observed(study, history))
-    found, first, hits = np.unique(
-        cells(study, history.observables[rows]), axis=0, return_index=True, return_counts=True
+    found, first, places, hits = np.unique(
+        cells(study, history.observables[rows]), axis=0, return_index=True, return_inverse=True, return_counts=True
     )
-    spent = np.cumsum(history.simulated)
+    shown = _most_often(places.ravel(), history.values[rows]) if noisy else first
+    spent = np.cumsum(history.simulated, dtype=np.int64)
     discovery = {int(spent[row]): count for count, row in enumerate(np.sort(rows[first]), 1)}
     if len(spent):
         discovery[int(spent[-1])] = len(found)
     return Conclusion(
         tables={
             "patterns.csv": Table(
-                [*cell_columns(study), "hits"], np.column_stack([found, hits]).tolist(), history.values[rows[first]]
+                [*cell_columns(study), "hits"], np.column_stack([found, hits]).tolist(), history.values[rows[shown]]
             ),
             "discovery.csv": Table(["evaluations", "patterns"], list(discovery.items())),
         },
@@ -63,6 +67,14 @@ def pattern_table(study: Study, history: Results) -> Conclusion:
         lines=[_progress(spent[rows[first]], int(spent[-1]))] if len(found) else [],
         warnings=overflow_warnings(study, found),
     )
+
+
+def _most_often(places: Integers, values: Floats) -> Integers:
+    """For each cell, the first row of the point that reached it most often."""
+    _, first, times = np.unique(np.column_stack([places, values]), axis=0, return_index=True, return_counts=True)
+    ordered = first[np.lexsort((first, -times, places[first]))]
+    rows: Integers = ordered[np.unique(places[ordered], return_index=True)[1]]
+    return rows
 
 
 def overflow_warnings(study: Study, found: Integers) -> list[str]:

@@ -1,0 +1,60 @@
+import numpy as np
+from numpy.typing import NDArray
+
+EXACT: int
+OVERWRITE: int
+RACE: int
+
+DUE: int
+MISSED: int
+ASKED: int
+SERVED: int
+
+ERROR: int
+RUNS: int
+REACH: int
+
+FINISHED: int
+UNPINNED: int
+
+def offer(
+    records: NDArray[np.float64],
+    scores: NDArray[np.float64],
+    bins: NDArray[np.int64],
+    new_records: NDArray[np.float64],
+    errors: NDArray[np.float64],
+    d: int,
+    rule: int,
+) -> None:
+    """Offer results, in order, to `records` (seats, bins, width) and `scores` (seats, bins, 3). Bin −1 is none.
+
+    A record starts with its `d` genes. Under EXACT a lower error takes the bin. Under OVERWRITE, a further result of
+    the elite also replaces its error. Under RACE further results are averaged, and a newcomer waits in the second seat
+    until it leads with as many runs as the elite, or with four.
+    """
+
+def contributions(x: NDArray[np.float64], f: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The local contribution of each elite, given in order of x; +inf at both ends."""
+
+def leaders(errors: NDArray[np.float64], cuts: NDArray[np.int64]) -> NDArray[np.int64]:
+    """The first bin with the lowest error between each two cuts."""
+
+def breed(
+    records: NDArray[np.float64],
+    scores: NDArray[np.float64],
+    edges: NDArray[np.float64],
+    cuts: NDArray[np.int64],
+    service: NDArray[np.uint8],
+    axis: int,
+    d: int,
+    count: int,
+    summit: float,
+    sliding: float,
+    modelled: float,
+    bit_generator: np.random.BitGenerator,
+) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    """Children of the elites in `records` (bins, width), and their pins. Stretches that are due come first.
+
+    The share `summit` vary the best of all, `sliding` of the others move along the axis, and about `modelled` are left
+    for `valley.descend`: their pin is not FINISHED.
+    """

@@ -1,0 +1,385 @@
+"""Calibration profiles: the archive of each bin's best point, and the moves that lower it."""
+
+import numpy as np
+
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.stdint cimport int64_t, uint8_t
+from libc.string cimport memcpy
+
+from calibrator_core.draws cimport below, bitgen_t, normal, source_of, uniform
+from calibrator_core.variation cimport clipped, jump, log_uniform, reflected
+
+cpdef enum:
+    # What `offer` does with noise.
+    EXACT = 0
+    OVERWRITE = 1
+    RACE = 2
+
+cpdef enum:
+    # How far a bin has been served since the stretches were last cut.
+    DUE = 0
+    MISSED = 1
+    ASKED = 2
+    SERVED = 3
+
+cpdef enum:
+    # The columns of the scores.
+    ERROR = 0
+    RUNS = 1
+    REACH = 2
+
+cpdef enum:
+    # What is left to do with a child, other than a model's step with one gene pinned.
+    FINISHED = -2
+    UNPINNED = -1
+
+# A challenger with this many runs may replace an elite that has more.
+cdef double TRIAL = 4
+
+
+cdef inline bint same(const double *one, const double *other, Py_ssize_t d) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(d):
+        if one[j] != other[j]:
+            return False
+    return True
+
+
+cdef inline double apart(const double *one, const double *other, Py_ssize_t d) noexcept nogil:
+    cdef double total = 0.0
+    cdef Py_ssize_t j
+    for j in range(d):
+        total += (one[j] - other[j]) * (one[j] - other[j])
+    return sqrt(total)
+
+
+cdef inline void swap(double *one, double *other, Py_ssize_t width) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(width):
+        one[j], other[j] = other[j], one[j]
+
+
+cdef inline bint leads(double[:, :, ::1] scores, Py_ssize_t b) noexcept nogil:
+    return scores[1, b, <int> ERROR] < scores[0, b, <int> ERROR]
+
+
+def offer(
+    double[:, :, ::1] records,
+    double[:, :, ::1] scores,
+    const int64_t[::1] bins,
+    const double[:, ::1] new_records,
+    const double[:] errors,
+    Py_ssize_t d,
+    int rule,
+):
+    cdef Py_ssize_t i, b, seat, n = records.shape[1], width = records.shape[2], seats = 1 + (rule == RACE)
+    if (records.shape[0], scores.shape[0], scores.shape[1], scores.shape[2]) != (seats, seats, n, 3):
+        raise ValueError("the records and scores do not suit each other, or the rule")
+    if not (bins.shape[0] == new_records.shape[0] == errors.shape[0] and 0 <= d <= width == new_records.shape[1] > 0):
+        raise ValueError("each new record needs a bin, an error and the archive's width")
+    cdef const double *record
+    cdef double *score
+    cdef double error, reach
+    with nogil:
+        for i in range(bins.shape[0]):
+            b, error, record = bins[i], errors[i], &new_records[i, 0]
+            if not 0 <= b < n:
+                continue
+            seat = seats if rule == EXACT else 0
+            while seat < seats and not (scores[seat, b, <int> RUNS] and same(record, &records[seat, b, 0], d)):
+                seat += 1
+            if seat < seats:
+                score = &scores[seat, b, 0]
+                if isfinite(error):
+                    # The first run is left out of the mean: the point is here because that run was low.
+                    if rule == OVERWRITE or score[<int> RUNS] == 1:
+                        score[<int> ERROR] = error
+                    else:
+                        score[<int> ERROR] += error / score[<int> RUNS] - score[<int> ERROR] / score[<int> RUNS]
+                    score[<int> RUNS] += 1
+                elif seat:
+                    score[<int> ERROR], score[<int> RUNS] = INFINITY, 0
+            elif isfinite(error) and error < scores[seats - 1, b, <int> ERROR]:
+                # A challenger that still leads after a second run is left to finish its race.
+                if rule == RACE and scores[1, b, <int> RUNS] > 1 and leads(scores, b):
+                    continue
+                reach = apart(record, &records[0, b, 0], d) if scores[0, b, <int> RUNS] else 0.0
+                score = &scores[seats - 1, b, 0]
+                score[<int> ERROR], score[<int> RUNS], score[<int> REACH] = error, 1, reach
+                memcpy(&records[seats - 1, b, 0], record, width * sizeof(double))
+            if rule == RACE and leads(scores, b) and scores[1, b, <int> RUNS] >= min(scores[0, b, <int> RUNS], TRIAL):
+                swap(&scores[0, b, 0], &scores[1, b, 0], 3)
+                swap(&records[0, b, 0], &records[1, b, 0], width)
+
+
+def contributions(const double[:] x, const double[:] f):
+    if x.shape[0] != f.shape[0]:
+        raise ValueError("each elite needs a place and an error")
+    result = np.full(x.shape[0], np.inf)
+    cdef double[::1] g = result
+    cdef Py_ssize_t j
+    with nogil:
+        for j in range(1, x.shape[0] - 1):
+            g[j] = 0.5 * ((f[j - 1] - f[j]) * (x[j + 1] - x[j]) + (f[j + 1] - f[j]) * (x[j] - x[j - 1]))
+    return result
+
+
+def leaders(const double[:] errors, const int64_t[::1] cuts):
+    cdef Py_ssize_t c, b, best
+    if cuts.shape[0] < 2 or cuts[0] != 0 or cuts[cuts.shape[0] - 1] != errors.shape[0]:
+        raise ValueError("the cuts must run from 0 to the number of bins")
+    for c in range(cuts.shape[0] - 1):
+        if cuts[c] >= cuts[c + 1]:
+            raise ValueError("the cuts must rise")
+    result = np.empty(cuts.shape[0] - 1, dtype=np.int64)
+    cdef int64_t[::1] found = result
+    with nogil:
+        for c in range(found.shape[0]):
+            best = cuts[c]
+            for b in range(cuts[c] + 1, cuts[c + 1]):
+                if errors[b] < errors[best]:
+                    best = b
+            found[c] = best
+    return result
+
+
+cdef class Ridge:
+    """The leaders of one profile's stretches, as parents."""
+
+    cdef bitgen_t *source
+    cdef const double[:, ::1] records, scores
+    cdef const double[::1] edges
+    cdef const int64_t[::1] cuts, leader
+    cdef uint8_t[::1] service
+    cdef Py_ssize_t[::1] sound, place, due
+    cdef Py_ssize_t axis, d, m, nsound, ndue, best
+
+    cdef void survey(self) noexcept nogil:
+        """List the stretches that are due, and the sound ones: those that have been served and hold a point."""
+        cdef Py_ssize_t c, b
+        cdef uint8_t state
+        self.nsound = self.ndue = self.best = 0
+        for c in range(self.m):
+            if self.error(c) < self.error(self.best):
+                self.best = c
+        for c in range(self.m):
+            state = DUE
+            for b in range(self.cuts[c], self.cuts[c + 1]):
+                state = max(state, self.service[b])
+            self.place[c] = self.nsound
+            if c == self.best or (state == SERVED and self.error(c) < INFINITY):
+                self.sound[self.nsound] = c
+                self.nsound += 1
+            elif state <= MISSED:
+                self.due[self.ndue] = c
+                self.ndue += 1
+
+    cdef inline double error(self, Py_ssize_t c) noexcept nogil:
+        return self.scores[self.leader[c], <int> ERROR]
+
+    cdef inline const double *point(self, Py_ssize_t c) noexcept nogil:
+        return &self.records[self.leader[c], 0]
+
+    cdef inline const double *nth(self, Py_ssize_t i) noexcept nogil:
+        """The point of the i-th sound stretch, or of the nearest end."""
+        return self.point(self.sound[min(max(i, 0), self.nsound - 1)])
+
+    cdef inline double within(self, Py_ssize_t c, double share) noexcept nogil:
+        """A place in a stretch. It stays off the edges, so that rounding does not move it into the next."""
+        cdef double low = self.edges[self.cuts[c]], high = self.edges[self.cuts[c + 1]]
+        cdef double margin = 0.002 * (high - low) / (self.cuts[c + 1] - self.cuts[c])
+        return min(max(low + share * (high - low), low + margin * (low > 0)), high - margin * (high < 1))
+
+    cdef double bulge(self, Py_ssize_t c) noexcept nogil:
+        """How far a stretch's leader lies above the line between its neighbours'."""
+        cdef Py_ssize_t i = self.place[c]
+        if i == 0 or i >= self.nsound - 1 or self.sound[i] != c:
+            return 0.0
+        cdef double left = self.nth(i - 1)[self.axis], right = self.nth(i + 1)[self.axis]
+        cdef double share = (self.point(c)[self.axis] - left) / (right - left)
+        return self.error(c) - (1.0 - share) * self.error(self.sound[i - 1]) - share * self.error(self.sound[i + 1])
+
+    cdef Py_ssize_t choose(self) noexcept nogil:
+        cdef Py_ssize_t one = below(self.source, self.m), other = below(self.source, self.m)
+        cdef double u = uniform(self.source)
+        if u < 0.1:
+            return one if self.error(one) <= self.error(other) else other
+        if u < 0.35:
+            return one if self.bulge(one) >= self.bulge(other) else other
+        return one
+
+    cdef inline Py_ssize_t offset(self) noexcept nogil:
+        cdef Py_ssize_t size = <Py_ssize_t> log_uniform(self.source, 1.0, max(2.0, 0.5 * self.nsound))
+        return size if uniform(self.source) < 0.5 else -size
+
+    cdef inline Py_ssize_t beside(self, Py_ssize_t i) noexcept nogil:
+        """A sound stretch other than the i-th, more often near than far."""
+        cdef Py_ssize_t step = self.offset()
+        return min(max(i + step if 0 <= i + step < self.nsound else i - step, 0), self.nsound - 1)
+
+    cdef void curve(self, const double *a, const double *b, const double *c, double x, double *out) noexcept nogil:
+        """The parabola through three points at x; where that would be wild, the line through two, or the first."""
+        cdef double xa = a[self.axis], xb = b[self.axis], xc = c[self.axis], wb = INFINITY, wc = 0.0
+        cdef Py_ssize_t j
+        if xa != xb and xa != xc and xb != xc:
+            wb, wc = (x - xa) * (x - xc) / ((xb - xa) * (xb - xc)), (x - xa) * (x - xb) / ((xc - xa) * (xc - xb))
+        if not fabs(wb) + fabs(wc) <= 6.0:
+            wb, wc = (x - xa) / (xb - xa) if xa != xb else 0.0, 0.0
+            if fabs(wb) > 6.0:
+                wb = 0.0
+        for j in range(self.d):
+            out[j] = a[j] + wb * (b[j] - a[j]) + wc * (c[j] - a[j])
+        out[self.axis] = x
+
+    cdef void fill(self, Py_ssize_t c, double *child) noexcept nogil:
+        """A first point for a stretch, from the sound ones on either side."""
+        cdef Py_ssize_t i = min(max(self.place[c], 1), self.nsound - 1)
+        cdef double x = self.within(c, 0.4 + 0.2 * uniform(self.source))
+        cdef const double *a = self.nth(i - 1)
+        cdef const double *b = self.nth(i)
+        cdef const double *third = self.nth(i - 2)
+        if fabs(b[self.axis] - x) < fabs(a[self.axis] - x):
+            a, b, third = b, a, self.nth(i + 1)
+        self.curve(a, b, third if uniform(self.source) < 0.6 else a, x, child)
+
+    cdef void search(self, Py_ssize_t c, double *child) noexcept nogil:
+        """A point for a stretch where all have failed so far."""
+        cdef double scale = log_uniform(self.source, 1e-3, 0.3), rate = 2.0 * uniform(self.source) - 0.8
+        cdef Py_ssize_t j
+        self.fill(c, child)
+        for j in range(self.d):
+            child[j] = uniform(self.source) if uniform(self.source) < rate else child[j] + scale * normal(self.source)
+        child[self.axis] = self.within(c, 1.4 * uniform(self.source) - 0.2)
+
+    cdef bint slide(self, Py_ssize_t c, double *child) noexcept nogil:
+        """Move the leader along the ridge within its stretch, if there is room: the lowest point is seldom central."""
+        cdef const double *parent = self.point(c)
+        cdef Py_ssize_t i = self.place[c]
+        cdef double low = self.edges[self.cuts[c]], width = self.edges[self.cuts[c + 1]] - low
+        cdef double step = jump(self.source, 0.05, 2.0)
+        cdef double left = self.error(max(c - 1, 0)), right = self.error(min(c + 1, self.m - 1))
+        if min(left, right) < self.error(c) and uniform(self.source) < 0.6:
+            step = -1.0 if left < right else 1.0
+        cdef double x = self.within(c, (parent[self.axis] - low) / width + step)
+        if fabs(x - parent[self.axis]) < 1e-3 * width:
+            return False
+        cdef const double *guide = self.nth(i + 1 if step > 0 else i - 1)
+        if guide == parent or uniform(self.source) < 0.3:
+            guide = self.nth(self.beside(i)) if uniform(self.source) < 0.6 else parent
+        self.curve(parent, guide, self.nth(self.beside(i)) if uniform(self.source) < 0.5 else parent, x, child)
+        return True
+
+    cdef inline Py_ssize_t gene(self, Py_ssize_t pinned) noexcept nogil:
+        cdef Py_ssize_t j = below(self.source, self.d - (pinned >= 0))
+        return j + (0 <= pinned <= j)
+
+    cdef void improve(self, Py_ssize_t c, Py_ssize_t pinned, double *child) noexcept nogil:
+        """Vary the leader's genes, all but the pinned one."""
+        cdef bitgen_t *source = self.source
+        cdef const double *parent = self.point(c)
+        cdef const double *a
+        cdef const double *b
+        cdef Py_ssize_t j, i = self.place[c], gene = self.gene(pinned)
+        cdef double move = uniform(source), scale, rate, reach = self.scores[self.leader[c], <int> REACH]
+        memcpy(child, parent, self.d * sizeof(double))
+        if move < 0.45:
+            # What the neighbours suggest here: for all genes, or only for some.
+            a = self.nth(self.beside(i))
+            b = a if uniform(source) < 0.2 else self.nth(self.beside(i))
+            self.curve(a, b, self.nth(self.beside(i)) if uniform(source) < 0.5 else a, parent[self.axis], child)
+            if move < 0.3:
+                rate = 0.7 * uniform(source)
+                for j in range(self.d):
+                    if j != gene and uniform(source) >= rate:
+                        child[j] = parent[j]
+        elif move < 0.5:
+            a = self.nth(self.beside(i))
+            b = self.nth(self.beside(i))
+            scale = 0.5 * normal(source)
+            reach = log_uniform(source, 1e-4, 0.03)
+            for j in range(self.d):
+                child[j] += scale * (a[j] - b[j]) + reach * normal(source)
+        elif move < 0.68:
+            # About as far as the step that made this leader.
+            scale = reach * log_uniform(source, 0.05, 2.0) if reach else log_uniform(source, 1e-3, 0.1)
+            for j in range(self.d):
+                child[j] += scale / sqrt(self.d) * normal(source)
+        elif uniform(source) < 0.1:
+            child[gene] = uniform(source)
+        else:
+            child[gene] += jump(source, 5e-3, 0.3)
+        for j in range(self.d):
+            child[j] = parent[j] if j == pinned else clipped(child[j])
+        if apart(child, parent, self.d) < 1e-13:
+            child[gene] = reflected(parent[gene] + jump(source, 5e-3, 0.3))
+
+
+def breed(
+    const double[:, ::1] records,
+    const double[:, ::1] scores,
+    const double[::1] edges,
+    const int64_t[::1] cuts,
+    uint8_t[::1] service,
+    Py_ssize_t axis,
+    Py_ssize_t d,
+    Py_ssize_t count,
+    double summit,
+    double sliding,
+    double modelled,
+    bit_generator,
+):
+    cdef Py_ssize_t n = records.shape[0], i, j, c
+    if (scores.shape[0], scores.shape[1], edges.shape[0], service.shape[0]) != (n, 3, n + 1, n):
+        raise ValueError("the arrays of the archive differ in their number of bins")
+    if not 0 <= axis < d <= records.shape[1]:
+        raise ValueError("the axis must be a gene, and a record hold every gene")
+    cdef Ridge ridge = Ridge()
+    ridge.leader = leaders(scores[:, <int> ERROR], cuts)
+    ridge.records, ridge.scores, ridge.edges, ridge.cuts, ridge.service = records, scores, edges, cuts, service
+    ridge.source, ridge.axis, ridge.d, ridge.m = source_of(bit_generator), axis, d, cuts.shape[0] - 1
+    cdef Py_ssize_t[:, ::1] lists = np.empty((3, ridge.m), dtype=np.intp)
+    ridge.sound, ridge.place, ridge.due = lists[0], lists[1], lists[2]
+    result, left = np.empty((count, d)), np.empty(count, dtype=np.int64)
+    cdef double[:, ::1] children = result
+    cdef int64_t[::1] pins = left
+    cdef bitgen_t *source = ridge.source
+    cdef double *child
+    cdef bint free
+    with nogil:
+        ridge.survey()
+        for i in range(count):
+            child, pins[i] = &children[i, 0], FINISHED
+            if ridge.error(ridge.best) == INFINITY:
+                for j in range(d):
+                    child[j] = uniform(source)
+                c = below(source, ridge.m)
+                child[axis] = ridge.within(c, uniform(source))
+            elif ridge.ndue:
+                j = below(source, ridge.ndue)
+                ridge.ndue -= 1
+                c, ridge.due[j] = ridge.due[j], ridge.due[ridge.ndue]
+                if service[cuts[c]] == MISSED:
+                    ridge.search(c, child)
+                else:
+                    ridge.fill(c, child)
+                service[cuts[c]] = ASKED
+            else:
+                free = uniform(source) < summit
+                c = ridge.best if free else ridge.choose()
+                while ridge.error(c) == INFINITY and uniform(source) < 0.8:
+                    c = ridge.choose()
+                if ridge.error(c) == INFINITY:
+                    ridge.search(c, child)
+                elif not free and (d == 1 or uniform(source) < sliding) and ridge.slide(c, child):
+                    if d > 1 and uniform(source) < modelled:
+                        pins[i] = axis
+                elif d == 1 and not free:
+                    child[0] = ridge.within(c, uniform(source))
+                elif uniform(source) < modelled * (1.5 if free else 1.0):
+                    memcpy(child, ridge.point(c), d * sizeof(double))
+                    pins[i] = UNPINNED if free else axis
+                else:
+                    ridge.improve(c, UNPINNED if free else axis, child)
+            for j in range(d):
+                child[j] = clipped(child[j])
+    return result, left
