@@ -3,7 +3,7 @@
 import os
 from collections import namedtuple
 
-from cpython.bytes cimport PyBytes_FromStringAndSize
+from cpython.bytes cimport PyBytes_AsString, PyBytes_FromStringAndSize
 from libc.errno cimport EAGAIN, EINTR, ENOENT, ENOMEM, ETXTBSY, errno
 from libc.signal cimport SIGCONT, SIGKILL, SIGTERM
 from libc.stdlib cimport calloc, free, realloc
@@ -144,11 +144,12 @@ cdef int read_file(Job *job) noexcept nogil:
 cdef char **strings(list items) except NULL:
     """A C array of the items' own bytes: they must outlive it."""
     cdef char **array = <char **> calloc(len(items) + 1, sizeof(char *))
+    cdef Py_ssize_t place
     if array == NULL:
         raise MemoryError
     try:
-        for place, item in enumerate(items):
-            array[<Py_ssize_t> place] = <bytes?> item
+        for place in range(len(items)):
+            array[place] = PyBytes_AsString(items[place])
     except TypeError:
         free(array)
         raise

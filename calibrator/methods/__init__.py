@@ -6,8 +6,12 @@ from calibrator.methods.base import Method, Problem
 from calibrator.study.algorithms import ALGORITHMS
 
 
+def find(algorithm: str) -> type[Method]:
+    module, name = ALGORITHMS[algorithm].method.split(".")
+    method: type[Method] = getattr(import_module(f"{__name__}.{module}"), name)
+    return method
+
+
 def create(problem: Problem) -> Method:
     """The method that the study names."""
-    module, name = ALGORITHMS[problem.study.algorithm].method.split(".")
-    method: Method = getattr(import_module(f"{__name__}.{module}"), name)(problem)
-    return method
+    return find(problem.study.algorithm)(problem)

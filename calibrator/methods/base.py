@@ -112,6 +112,8 @@ class Method(ABC):
     """
 
     needs_residuals = False
+    needs_confirmation = True
+    """Whether the loop scores the best point of a noisy study again. False where the method does that itself."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem

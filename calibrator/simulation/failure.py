@@ -9,6 +9,7 @@ TIMEOUT = "timeout"
 NO_OUTPUT = "no_output"
 UNREADABLE = "unreadable"
 NOT_FINITE = "not_finite"
+TEMPLATE = "template"
 
 
 class RunFailure(Exception):

@@ -17,7 +17,10 @@ def settle_experiments(root: Draft) -> None:
         root.forbid("scratch keep_runs", _ONLY_COMMAND)
     elif "command" not in root and not (experiments and all("command" in each for each in experiments)):
         root.error('there is no program to run; give "command" (a command line) or "simulator" (a program)')
-    if not experiments:
+    if not experiments and any("@" in word for word in root["command"] or ()):
+        # The values travel in the command line, so there is nothing that an <experiment> would have to say.
+        experiments.append(Draft(Node("experiment", root.line, [Setting("name", "run", root.line)], []), root.findings))
+    elif not experiments:
         root.error('there is no experiment; add an <experiment name="…"> with its templates')
     for experiment in experiments:
         _settle_inputs(experiment)

@@ -1,0 +1,121 @@
+"""`run` and `minimize`. The command line is a client of `run`."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from calibrator import limits
+from calibrator.arrays import Floats
+from calibrator.errors import InputError
+from calibrator.execution.local import InlineExecutor, LocalCrew
+from calibrator.invocation import Options, invoke
+from calibrator.listener import Listener
+from calibrator.loop.stop import Stop
+from calibrator.result import Result, StudyFailed, result_of
+from calibrator.results.journal import Record
+from calibrator.results.outcome import Outcome
+from calibrator.results.summary import summarise
+from calibrator.results.tables import distinct
+from calibrator.search import Search, create_method
+from calibrator.simulation.scorer import Scorer
+from calibrator.study.model import Study
+from calibrator.study.values import Notation
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def run(
+    input: PathLike,
+    *,
+    nthreads: int | None = None,
+    seed: int | None = None,
+    output: PathLike | None = None,
+    resume: bool = False,
+    force: bool = False,
+    report: bool = True,
+    result_file: PathLike | None = None,
+    variables_file: PathLike | None = None,
+    listener: Listener | None = None,
+) -> Result:
+    """Run the study of a main file, as the command `calibrate` does. It prints nothing; `listener` hears it all.
+
+    Raises InputError before any run, StudyFailed where a fault stopped the study or no evaluation succeeded, and
+    Interrupted (a KeyboardInterrupt) after a signal. The last two carry the `result` so far.
+    """
+    if nthreads is not None and not (isinstance(nthreads, int | np.integer) and 1 <= nthreads <= limits.WORKERS):
+        raise InputError(f"nthreads is {nthreads!r}; give a whole number from 1 to the limit, {limits.WORKERS:,}")
+    if seed is not None and not (isinstance(seed, int | np.integer) and 0 <= seed < 2**64):
+        raise InputError(f"the seed is {seed!r}; give a whole number from 0 to 2^64 - 1")
+    if force and not resume:
+        raise InputError("--force only applies to --resume; add that, or leave it out")
+    folder, result, variables = (
+        None if path is None else os.fspath(path) for path in (output, result_file, variables_file)
+    )
+    options = Options(
+        os.fspath(input), None if seed is None else int(seed), folder, resume, force, report, result, variables
+    )
+    return invoke(options, LocalCrew(nthreads and int(nthreads)), listener or Listener())
+
+
+def minimize(
+    function: Callable[[Floats], ArrayLike],
+    bounds: Sequence[Sequence[float] | Mapping[str, Any]] | Floats,
+    *,
+    algorithm: str | None = None,
+    budget: int | None = None,
+    seed: int | None = None,
+    listener: Listener | None = None,
+    **attributes: Any,
+) -> Result:
+    """Minimise a Python function within bounds, by the methods of a main file. No file is written.
+
+    >>> result = minimize(lambda x: (x[0] - 0.3) ** 2 + (x[1] - 4) ** 2, bounds=[(0, 1), (2, 5)], budget=100)
+    >>> result.x.round(4)
+    array([0.3, 4. ])
+
+    `function` takes an array. It returns a number, which is minimised sign and all, or an array of residuals, whose
+    root mean square is. NaN is a failed evaluation, and an exception reaches the caller.
+
+    Each of `bounds` is `(minimum, maximum)`, or a dictionary of a variable's attributes. The variables are called
+    x0, x1, … Further keywords are attributes of the root or, like `start` and `scale`, of the variables: one value
+    for all, or a list with one for each.
+    """
+    from calibrator.study.keywords import study_from_keywords
+
+    study = study_from_keywords(bounds, {"algorithm": algorithm, "budget": budget, "seed": seed, **attributes})
+    outcome = search_function(study, lambda values, _: function(values), listener=listener)
+    summary = summarise(study, outcome)
+    notation, names = Notation(study.variables), [variable.name for variable in study.variables]
+    tables = {}
+    for name, table in outcome.conclusion.tables.items():
+        points = [[]] * len(table.rows) if table.points is None else notation.write(table.points)
+        columns = distinct(table.columns, variable=[] if table.points is None else names)
+        values = [notation.single(point).values() if isinstance(point, str) else () for point in points]
+        tables[name] = [dict(zip(columns, (*row, *x), strict=True)) for row, x in zip(table.rows, values, strict=True)]
+    result = replace(result_of(study, summary, None), evaluations=summary["simulated"] + outcome.probes, tables=tables)
+    if outcome.status == "failed":
+        raise StudyFailed(f"the function gave no finite value: {outcome.message.partition(';')[0]}", result)
+    return result
+
+
+def search_function(
+    study: Study,
+    function: Callable[[Floats, int], ArrayLike],
+    *,
+    noisy: bool = False,
+    record: Record | None = None,
+    listener: Listener | None = None,
+) -> Outcome:
+    """The loop around `function(values, seed)` instead of a simulator."""
+    from calibrator.simulation.function import FunctionRunner
+
+    noisy = noisy or study.replications > 1 or study.reevaluate > 0
+    runner, record = FunctionRunner(study, function), record or Record()
+    scorer = Scorer(study, [runner.blocks], seeded=noisy)
+    executor = InlineExecutor(runner, scorer, record.write)
+    method = create_method(scorer, noisy=noisy)
+    return Search(method, scorer, executor, record, Stop(study.max_time), listener or Listener()).run()

@@ -1,0 +1,149 @@
+"""The board that workers take runs from, as they come free, and that puts their results together."""
+
+import contextlib
+import math
+import threading
+from collections import deque
+from collections.abc import Callable, Sequence
+from queue import Empty, SimpleQueue
+from typing import TypeAlias
+
+from calibrator.execution.base import Island
+from calibrator.simulation.failure import OK
+from calibrator.simulation.records import Evaluation, Run, RunResult
+from calibrator.simulation.scorer import Scorer
+
+_SUSPICION = 1.0
+"""Seconds for which a run that was killed from outside is held back, in case the whole job is being ended."""
+_SKIPPED = RunResult("skipped", 0.0)
+
+
+class Job:
+    """An evaluation whose runs are under way."""
+
+    __slots__ = ("evaluation", "first_failure", "missing", "results")
+
+    def __init__(self, evaluation: Evaluation, runs: int) -> None:
+        self.evaluation = evaluation
+        self.results = [_SKIPPED] * runs
+        self.missing = self.first_failure = runs
+
+
+Task: TypeAlias = tuple[Job, int, Run] | Island
+
+
+class Board:
+    """Every method may be called from any thread."""
+
+    def __init__(self, scorer: Scorer, record: Callable[[Evaluation], None], workers: int) -> None:
+        self._scorer = scorer
+        self._record = record
+        self._low = 2 * workers
+        self._alarm = -math.inf if scorer.study.threshold is None else scorer.study.threshold
+        self._tasks: deque[Task] = deque()
+        self._tickets: SimpleQueue[bool] = SimpleQueue()
+        self._done: deque[Evaluation] = deque()
+        self._bell: SimpleQueue[None] = SimpleQueue()
+        self._lock = threading.Lock()
+        self._timers: set[threading.Timer] = set()
+        self._fault: BaseException | None = None
+        self.closed = False
+
+    def submit(self, evaluations: Sequence[Evaluation], *, urgent: bool = False) -> None:
+        tasks: list[Task] = []
+        for evaluation in evaluations:
+            job = Job(evaluation, self._scorer.runs_each)
+            tasks += [(job, place, run) for place, run in enumerate(self._scorer.runs(evaluation))]
+        self.add(tasks, urgent=urgent)
+
+    def add(self, tasks: Sequence[Task], *, urgent: bool = False) -> None:
+        if urgent:
+            self._tasks.extendleft(reversed(tasks))
+        else:
+            self._tasks.extend(tasks)
+        for _ in tasks:
+            self._tickets.put(True)
+
+    def __len__(self) -> int:
+        return len(self._tasks)
+
+    def take(self, *, wait: bool) -> Task | None:
+        """The next task. None once the board is closed, or where there is none and the caller will not wait."""
+        while True:
+            try:
+                self._tickets.get(wait)
+            except Empty:
+                return None
+            if self.closed:
+                self._tickets.put(True)  # For the next worker.
+                return None
+            task = self._tasks.popleft()
+            # One failed run fails its evaluation. The earliest names the cause, whichever ends first.
+            if isinstance(task, Island) or task[1] < task[0].first_failure:
+                return task
+            self.finish(task[0], task[1], _SKIPPED)
+
+    def finish(self, job: Job, place: int, result: RunResult) -> None:
+        job.results[place] = result
+        with self._lock:
+            if result.status != OK:
+                job.first_failure = min(job.first_failure, place)
+            job.missing -= 1
+            if job.missing:
+                return
+        self._scorer.complete(job.evaluation, job.results)
+        if job.evaluation.status == OK or not any(each.suspect for each in job.results):
+            self.deliver(job.evaluation)
+            return
+        timer = threading.Timer(_SUSPICION, self._release, [job.evaluation])
+        with self._lock:
+            if not self.closed:
+                self._timers.add(timer)
+                timer.start()
+
+    def deliver(self, evaluation: Evaluation) -> None:
+        self._record(evaluation)
+        self._done.append(evaluation)
+        # Waking the loop costs as much as a tenth of a trivial run, so quick successes wait for company.
+        if len(self._tasks) < self._low or evaluation.seconds > 0.02 or not evaluation.error >= self._alarm:
+            self._bell.put(None)
+
+    def fail(self, fault: BaseException) -> None:
+        """Have the loop raise a worker's fault."""
+        self._fault = self._fault or fault
+        self._bell.put(None)
+
+    def wait(self, seconds: float) -> None:
+        """Until there is reason to collect, or for so long."""
+        with contextlib.suppress(Empty):
+            self._bell.get(timeout=seconds)
+
+    def collect(self) -> list[Evaluation]:
+        while not self._bell.empty():
+            self._bell.get()
+        if self._fault and not self.closed:
+            raise self._fault
+        return [self._done.popleft() for _ in range(len(self._done))]
+
+    def close(self) -> None:
+        """Hand out nothing more. It is safe in a signal handler."""
+        self.closed = True
+        self._tickets.put(True)
+        self._bell.put(None)
+
+    def join(self) -> None:
+        """Drop the failures that are still held back: they count as having been in flight."""
+        with self._lock:
+            timers = list(self._timers)
+        for timer in timers:
+            timer.cancel()
+            timer.join()
+
+    def _release(self, evaluation: Evaluation) -> None:
+        try:
+            if not self.closed:
+                self.deliver(evaluation)
+        except Exception as fault:
+            self.fail(fault)
+        with self._lock:
+            self._timers = {timer for timer in self._timers if timer is not threading.current_thread()}

@@ -1,0 +1,40 @@
+"""How a running study speaks."""
+
+from typing import NamedTuple
+
+
+class Progress(NamedTuple):
+    done: int
+    total: int | None
+    """None where the length of the study is not known."""
+    best: float | None
+    failed: int
+    replayed: int
+    """How many of `done` came from the journal, and so say nothing of the pace."""
+
+
+class Listener:
+    """Override what you want to hear. `warning` may be called from a worker's thread."""
+
+    def note(self, text: str) -> None:
+        """What the study is doing, and why."""
+
+    def detail(self, text: str) -> None:
+        """What only `--verbose` shows."""
+
+    def warning(self, text: str) -> None:
+        """Something that may make the answer worth less."""
+
+    def result(self, text: str) -> None:
+        """Lines of the answer, as soon as they are known."""
+
+    def progress(self, progress: Progress) -> None:
+        """Called often."""
+
+
+def duration(seconds: float) -> str:
+    """A time as a person would say it."""
+    for unit, size, least in (("days", 86400, 2), ("h", 3600, 2), ("min", 60, 2), ("s", 1, 1)):
+        if seconds >= least * size:
+            return f"{seconds / size:,.{int(seconds < 10 * size)}f} {unit}"
+    return f"{seconds * 1000:.0f} ms"

@@ -1,0 +1,230 @@
+"""The schedules: when a method is asked for points, and when it is told their results."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from calibrator.arrays import Floats, Integers
+from calibrator.execution.base import Executor, Island
+from calibrator.loop.ledger import Ledger
+from calibrator.methods.base import Evolution, Method, Results
+from calibrator.simulation.batches import Batcher
+from calibrator.simulation.records import Evaluation
+
+_CHUNK = 1024
+"""The most points admitted between two looks at the results and the stop rules."""
+
+
+class Schedule(ABC):
+    def __init__(self, method: Method, ledger: Ledger, executor: Executor, batcher: Batcher, share: float) -> None:
+        """`share` of the evaluations are to run a kept point again."""
+        self.method = method
+        self.reruns = 0
+        self._ledger = ledger
+        self._executor = executor
+        self._batcher = batcher
+        self._share = share
+        self._proposed = 0
+        self._owed = 0.0
+
+    @abstractmethod
+    def feed(self, limit: float, runs_each: int) -> bool:
+        """Keep the workers supplied, up to `limit` simulated evaluations besides reruns. True if anything was added."""
+
+    @abstractmethod
+    def deliver(self, entered: list[Evaluation]) -> None:
+        """Tell the method what it can be told, now that these have entered the history."""
+
+    def close(self, rest: list[Evaluation]) -> None:
+        """Let the method have what it was not told: also `rest`, which entered the history after the loop."""
+        self.adopt(rest)
+
+    def adopt(self, evaluations: list[Evaluation]) -> None:
+        for first in range(0, len(evaluations), 16 * _CHUNK):
+            self.method.adopt(self._results(evaluations[first : first + 16 * _CHUNK]))
+
+    @cached_property
+    def _rng(self) -> np.random.Generator:
+        return np.random.default_rng([self.method.study.seed, 2, self._ledger.next_id * (not self._ledger.ordered)])
+
+    def _results(self, evaluations: list[Evaluation], ids: Integers | None = None) -> Results:
+        residuals = list(map(self._ledger.residuals, evaluations)) if self.method.needs_residuals else None
+        return self._batcher.results(evaluations, ids, residuals)
+
+    def _to_rerun(self, proposed: int) -> Floats:
+        """Some kept points, in proportion to the new ones."""
+        if not self._share or not len(kept := self.method.kept()):
+            return self.method.nothing()
+        self._owed += proposed * self._share / (1 - self._share)
+        count = int(self._owed)
+        self._owed -= count
+        return kept[self._rng.choice(len(kept), count, replace=count > len(kept))]
+
+
+class _Batch:
+    def __init__(self, points: list[str], first: int | None, receiver: Callable[[Results], None] | None) -> None:
+        self.points = points
+        self.first = first
+        self.receiver = receiver
+        """None for evaluations that were adopted."""
+        self.evaluations: list[Evaluation] = []
+
+
+class Generational(Schedule):
+    """Batches are told whole and in order, so one seed gives one history."""
+
+    def __init__(self, method: Method, ledger: Ledger, executor: Executor, batcher: Batcher, share: float) -> None:
+        super().__init__(method, ledger, executor, batcher, share)
+        self._waiting: deque[_Batch] = deque()
+        self._admitted: deque[_Batch] = deque()
+
+    def feed(self, limit: float, runs_each: int) -> bool:
+        ledger, workers = self._ledger, self._executor.workers
+        # Enough to keep fast workers busy between two turns of the loop.
+        room = workers + max(2, (256 + 32 * workers) // runs_each) - len(ledger.flying)
+        if room <= 0 or not (self._waiting or (ledger.promised < limit + self.reruns and self._ask())):
+            return False
+        batch = self._waiting[0]
+        points = batch.points[len(batch.evaluations) : len(batch.evaluations) + _CHUNK]
+        if ledger.promised < limit + self.reruns and ledger.diverges(points[0]):
+            adopted = _Batch([], None, None)
+            adopted.evaluations = ledger.adopt()
+            self._admitted.append(adopted)
+            return True
+        admitted, to_run = ledger.admit(points, room, limit + self.reruns)
+        self._executor.submit(to_run)
+        batch.evaluations += admitted
+        if len(batch.evaluations) == len(batch.points):
+            self._admitted.append(self._waiting.popleft())
+        return bool(admitted)
+
+    def _ask(self) -> bool:
+        values = self.method.ask()
+        if not len(values):
+            return False
+        write = self._batcher.notation.write
+        # Reruns go first, so that the method knows of them when it is told the batch and plans the next.
+        if len(again := self._to_rerun(len(values))):
+            self._waiting.append(_Batch(write(again), None, self.method.revise))
+            self.reruns += len(again)
+        self._waiting.append(_Batch(write(values), self._proposed, self.method.tell))
+        self._proposed += len(values)
+        return True
+
+    def deliver(self, entered: list[Evaluation]) -> None:
+        while self._admitted and all(each.id <= self._last() for each in self._admitted[0].evaluations[-1:]):
+            batch = self._admitted.popleft()
+            if batch.receiver is None:
+                self.adopt(batch.evaluations)
+            else:
+                ids = None if batch.first is None else np.arange(batch.first, batch.first + len(batch.points))
+                batch.receiver(self._results(batch.evaluations, ids))
+
+    def close(self, rest: list[Evaluation]) -> None:
+        last = rest[0].id - 1 if rest else self._last()
+        untold = [each for batch in (*self._admitted, *self._waiting) for each in batch.evaluations]
+        self.adopt(
+            [each for each in untold if each.id <= last and each.id not in self._ledger.flying and each.status] + rest
+        )
+
+    def _last(self) -> int:
+        return self._ledger.history[-1].id if self._ledger.history else -1
+
+
+class Steady(Schedule):
+    """A new point is bred whenever a worker comes free. The history depends on timing, so a resume adopts it all."""
+
+    method: Evolution
+
+    def __init__(self, method: Method, ledger: Ledger, executor: Executor, batcher: Batcher, share: float) -> None:
+        super().__init__(method, ledger, executor, batcher, share)
+        self._numbers: dict[int, int] = {}
+        self._again: set[int] = set()
+        self._adopted = set[int]()
+        self._behind = True
+        self._seconds = math.inf
+
+    def feed(self, limit: float, runs_each: int) -> bool:
+        if self._catching_up(limit):
+            return True
+        workers = self._executor.workers
+        # Very short runs get a short queue, or the workers would wait for this loop.
+        queued = int(min(0.005 * workers / max(self._seconds, 1e-5), self.method.generation_size() / 2))
+        wanted = -(-workers // runs_each) + (runs_each > 1) + queued
+        count = min(wanted - len(self._ledger.flying), self._left(limit))
+        if count <= 0:
+            return False
+        admitted = self._run(self.method.breed(count))
+        self._numbers.update((each.id, self._proposed + place) for place, each in enumerate(admitted))
+        self._proposed += count
+        self._rerun(count)
+        return True
+
+    def deliver(self, entered: list[Evaluation]) -> None:
+        if self._adopted:
+            self.adopt(entered)
+            self._adopted.difference_update(each.id for each in entered)
+            return
+        if again := [each for each in entered if each.id in self._again]:
+            self.method.revise(self._results(again))
+        if new := [each for each in entered if each.id not in self._again]:
+            self.method.absorb(self._results(new, np.array([self._numbers.pop(each.id, -1) for each in new])))
+            self._seconds = max(each.seconds for each in new) or self._seconds
+
+    def _catching_up(self, limit: float) -> bool:
+        """Nothing is bred until the method has taken in the journal's evaluations."""
+        if self._behind and not self._adopted and (not self._proposed or self._left(limit) > 0):
+            first = self._ledger.next_id
+            self._adopted = {each.id for each in self._ledger.adopt()}
+            self._proposed += len(self._adopted)
+            self._behind = self._ledger.next_id > first
+            return self._behind
+        return bool(self._adopted)
+
+    def _left(self, limit: float) -> int:
+        planned = math.inf if self.method.planned is None else self.method.planned
+        return int(min(limit + self.reruns - self._ledger.promised, planned - self._proposed, _CHUNK**3))
+
+    def _run(self, values: Floats) -> list[Evaluation]:
+        admitted, to_run = self._ledger.admit(self._batcher.notation.write(values), len(values), math.inf)
+        self._executor.submit(to_run)
+        return admitted
+
+    def _rerun(self, proposed: int) -> None:
+        room = (self.method.study.budget or _CHUNK**3) - self._ledger.promised
+        if len(again := self._to_rerun(proposed)[: max(room, 0)]):
+            self.reruns += len(again)
+            self._again.update(each.id for each in self._run(again))
+
+
+class Islands(Steady):
+    """Each worker evolves a sample of the population by itself for a while. All its evaluations are merged."""
+
+    def __init__(self, method: Method, ledger: Ledger, executor: Executor, batcher: Batcher, share: float) -> None:
+        super().__init__(method, ledger, executor, batcher, share)
+        self._ends: set[int] = set()
+
+    def feed(self, limit: float, runs_each: int) -> bool:
+        if self._catching_up(limit):
+            return True
+        workers = self._executor.workers
+        self._ends &= self._ledger.flying
+        before = self._proposed
+        while len(self._ends) < workers and (left := self._left(limit)) > 0:
+            # Shorter towards the end, so that all the workers finish together.
+            size = max(1, min(self.method.generation_size(), left // (2 * workers)))
+            first = self._ledger.reserve(size)
+            self._executor.settle(Island(self.method.island(self._rng.spawn(1)[0]), first, size))
+            self._ends.add(first + size - 1)
+            self._proposed += size
+            self._rerun(size)
+        return self._proposed > before
+
+
+SCHEDULES: dict[str, type[Schedule]] = {"generational": Generational, "steady": Steady, "islands": Islands}

@@ -1,0 +1,34 @@
+"""All that a search found: what the results are written from."""
+
+from typing import NamedTuple
+
+from calibrator.methods.base import Conclusion
+from calibrator.simulation.records import Evaluation
+
+
+class Best(NamedTuple):
+    point: str
+    error: float
+    evaluation: Evaluation | None
+    """A successful evaluation of that point, if there is one."""
+
+
+class Outcome(NamedTuple):
+    status: str
+    """`finished`, `interrupted` or `failed`."""
+    reason: str
+    message: str
+    """Why it failed or stalled, in words."""
+    history: list[Evaluation]
+    best: Best | None
+    conclusion: Conclusion
+    blocks: list[str]
+    """The `result` file."""
+    budget: int | None
+    probes: int
+    redo: list[int]
+    """The ids of the failures that `--resume` is to run again."""
+    seconds: float
+    workers: int
+    busy: float
+    """The share of the workers' time that went into runs."""

@@ -1,0 +1,148 @@
+"""Reads a journal: what earlier invocations of a study left. The format is described in docs/results.md."""
+
+import gc
+import json
+import math
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from calibrator.errors import Finding, InputError
+from calibrator.simulation.failure import OK
+from calibrator.simulation.records import Evaluation
+from calibrator.study.values import AGENTS, SEPARATOR
+
+FORMAT = 1
+JOURNAL = "journal.jsonl"
+
+
+class Past:
+    def __init__(self) -> None:
+        self.header: dict[str, Any] = {}
+        self.starts: list[dict[str, Any]] = []
+        """The record that opened each invocation."""
+        self.ending: dict[str, Any] | None = None
+        """The record that closed the last invocation; None if that was killed, or is still running."""
+        self.evaluations: dict[int, Evaluation] = {}
+        self.adoptions: dict[int, int] = {}
+        """The ranges of ids, first → end, that a method took over rather than proposed."""
+        self.size = 0
+        """The bytes up to the end of the last whole line."""
+        self.damaged = 0
+
+    def forget_redone(self) -> None:
+        """Drop the failures that the last invocation blamed on the set-up, so that they are run again."""
+        for number in (self.ending or {}).get("redo", ()):
+            self.evaluations.pop(number, None)
+
+    def _take(self, record: Any) -> None:
+        if "id" in record:
+            evaluation = _evaluation(record)
+            self.evaluations[evaluation.id] = evaluation
+        elif "start" in record:
+            _require(record, main=str, file=str, folder=str, seed=int, files=dict, scratch=str)
+            _require(record, budget=(int, type(None)))
+            int(record["scratch"], 16)
+            self.forget_redone()
+            self.starts.append(record)
+            self.ending = None
+        elif "end" in record:
+            _require(record, end=str, evaluations=int, redo=list)
+            record["redo"] = [int(number) for number in record["redo"]]
+            self.ending = record
+        else:
+            first, end = map(int, record["adopt"])
+            if not 0 <= first < end:
+                raise ValueError
+            self.adoptions = {other: to for other, to in self.adoptions.items() if other < first} | {first: end}
+
+
+def read_past(folder: Path) -> Past:
+    """An empty Past where there is no journal, or where it was cut before its first start was recorded."""
+    path, past = folder / JOURNAL, Past()
+    collecting = gc.isenabled()
+    gc.disable()  # Nothing here is cyclic, and collections would take longer than the reading.
+    try:
+        with open(path, "rb") as stream:
+            first = stream.readline()
+            if not first.endswith(b"\n"):
+                return past
+            past.header = _header(first, path)
+            past.size = len(first)
+            while lines := stream.readlines(1 << 20):
+                if not lines[-1].endswith(b"\n"):
+                    lines.pop()
+                past.size += sum(map(len, lines))
+                for record in _records(lines):
+                    try:
+                        past._take(record)
+                    except (KeyError, TypeError, ValueError, OverflowError):
+                        past.damaged += 1
+    except FileNotFoundError:
+        return past
+    except OSError as error:
+        raise InputError(Finding(str(path), None, f"cannot read the journal ({error.strerror}); check it")) from None
+    finally:
+        if collecting:
+            gc.enable()
+    if past.evaluations and not past.starts:
+        raise InputError(Finding(str(path), 2, "the record of the study is damaged; restore the file from a copy"))
+    return past if past.starts else Past()
+
+
+def _header(line: bytes, path: Path) -> dict[str, Any]:
+    header = next(_records([line]))
+    if not isinstance(header, dict) or type(header.get("format")) is not int:
+        raise InputError(Finding(str(path), 1, "this is not a journal of Calibrator; name another folder with -o"))
+    if header["format"] > FORMAT:
+        text = f"the journal has format {header['format']}, and this version reads {FORMAT}; upgrade Calibrator"
+        raise InputError(Finding(str(path), 1, text))
+    return header
+
+
+def _records(lines: list[bytes]) -> Iterator[Any]:
+    """One for each line; None for a line that is not JSON."""
+    try:
+        records = json.loads(b"[%b]" % b",".join(lines))
+    except (ValueError, RecursionError):
+        records = []
+    if len(records) == len(lines):
+        yield from records
+    elif len(lines) == 1:
+        yield None
+    else:
+        yield from _records(lines[: len(lines) // 2])
+        yield from _records(lines[len(lines) // 2 :])
+
+
+def _require(record: dict[str, Any], **types: type | tuple[type, ...]) -> None:
+    if not all(isinstance(record[key], wanted) for key, wanted in types.items()):
+        raise TypeError
+
+
+def _evaluation(record: dict[str, Any]) -> Evaluation:
+    try:
+        point = SEPARATOR.join(record["values"])
+    except TypeError:
+        point = SEPARATOR.join(each if isinstance(each, str) else AGENTS.join(each) for each in record["values"])
+    evaluation = Evaluation(int(record["id"]), point, sys.intern(record["status"]))
+    evaluation.seconds = float(record.get("seconds", 0.0))
+    evaluation.simulated = "seconds" in record
+    if evaluation.status != OK:
+        evaluation.cause = str(record.get("cause", ""))
+        return evaluation
+    evaluation.error = float(record["error"])
+    if not math.isfinite(evaluation.error):
+        raise ValueError
+    if "outputs" in record:
+        evaluation.outputs = _finite(record["outputs"])
+    if "terms" in record:
+        evaluation.terms = _finite(record["terms"])
+    return evaluation
+
+
+def _finite(numbers: list[Any]) -> list[float]:
+    if not all(map(math.isfinite, numbers)):
+        raise ValueError
+    return list(map(float, numbers))
