@@ -50,22 +50,20 @@ static inline double round_quickly(uint64_t mantissa, long long exponent) {
 static inline const char *scan_decimal(const char *p, const char *end, char mark, double *value) {
     int negative = 0, marked = 0;
     uint64_t mantissa = 0;
-    long long exponent = 0, significant = 0;
-    if (p < end && (*p == '-' || *p == '+')) negative = *p++ == '-';
-    else if (end - p > 3 && memcmp(p, "\xE2\x88\x92", 3) == 0) negative = 1, p += 3; /* U+2212, the minus sign */
+    long long exponent = 0;
+    if (p >= end) return NULL;
+    if (*p == '\xE2' && end - p > 3 && memcmp(p, "\xE2\x88\x92", 3) == 0) negative = 1, p += 3; /* U+2212, minus */
+    else negative = *p == '-', p += negative | (*p == '+'); /* Signs are too erratic to branch on. */
 
     const char *first = p;
-    for (; p < end && IS_DIGIT(*p); p++) {
-        significant += significant || *p != '0';
-        mantissa = mantissa * 10 + (*p - '0');
-    }
+    for (; p < end && IS_DIGIT(*p); p++) mantissa = mantissa * 10 + (*p - '0');
     long long whole = p - first;
     if (p < end && *p == mark)
-        for (marked = 1, p++; p < end && IS_DIGIT(*p); p++, exponent--) {
-            significant += significant || *p != '0';
-            mantissa = mantissa * 10 + (*p - '0');
-        }
-    if (whole - exponent == 0) return NULL;
+        for (marked = 1, p++; p < end && IS_DIGIT(*p); p++, exponent--) mantissa = mantissa * 10 + (*p - '0');
+    long long significant = whole - exponent;
+    if (significant == 0) return NULL;
+    /* Nineteen digits fit the mantissa, and zeros before them do no harm. */
+    for (const char *q = first; significant > 19 && (*q == '0' || *q == mark); q++) significant -= *q == '0';
 
     const char *last = p;
     if (p < end) {
@@ -83,9 +81,9 @@ static inline const char *scan_decimal(const char *p, const char *end, char mark
     }
 
     double size = 0;
-    if (significant && (significant > 19 || (size = round_quickly(mantissa, exponent)) == 0))
+    if (significant > 19 || (mantissa && (size = round_quickly(mantissa, exponent)) == 0))
         size = round_slowly(first, last, exponent);
-    *value = negative ? -size : size;
+    *value = size * (1 - 2 * negative);
     return p;
 }
 

@@ -17,8 +17,14 @@ def weight(code: int) -> int:
 def split(line: bytes, separator: bytes) -> list[tuple[int, int]]:
     """Where each cell starts and ends, without its padding and quotes. A blank separator stands for any blanks."""
 
-def column(text: bytes, starts: memoryview, runs: array[int], separator: bytes, index: int) -> bytes:
-    """The cell at `index` of each line of these runs, each followed by a line feed. A short line gives an empty one."""
+def columns(
+    text: bytes, starts: memoryview, runs: array[int], separator: bytes, cells: int, numbers: int = -1
+) -> tuple[bytes, NDArray[np.float64] | None]:
+    """Two columns of these runs in one pass, by their places from 0, or -1 for none.
+
+    The first comes as its cells, each followed by a line feed; a short line gives an empty one. The second comes as
+    read-only numbers, or as None unless each of its cells is a plain number.
+    """
 
 def slices(text: bytes, bounds: array[int]) -> bytes:
     """Cut character ranges (start, end, start, end, …) out of each line, and put a tab before each.
@@ -27,4 +33,4 @@ def slices(text: bytes, bounds: array[int]) -> bytes:
     """
 
 def numbers(cells: bytes, mark: bytes) -> tuple[NDArray[np.float64], int]:
-    """The numbers of a `column`, with NaN for each cell that is not a plain number, and the count of those."""
+    """The numbers of a column's cells, with NaN for each cell that is not a plain number, and the count of those."""

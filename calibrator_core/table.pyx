@@ -72,7 +72,7 @@ cdef inline const char *_skip_digits(const char *p) noexcept nogil:
 cdef inline const char *_skip_number(const char *p, bint *pointed) noexcept nogil:
     """The end of the word at p if it is a plain number, otherwise NULL. The text ends in a NUL."""
     cdef const char *q
-    p += p[0] == c'-' or p[0] == c'+'
+    p += (p[0] == c'-') | (p[0] == c'+')
     q = _skip_digits(p)
     cdef bint point = q[0] == c'.'
     if point:
@@ -120,8 +120,8 @@ cdef char *_shape(const char *p, const char *end, char *out, bint *pointed) noex
         # Padding between listed numbers comes and goes with their signs, so it is no part of the shape.
         listed = number != NULL and out - start > 1 and (out - 2)[0] == c'0'
         listed = listed and ((out - 1)[0] == c',' or (out - 1)[0] == c';' or (out - 1)[0] == c'|')
-        if listed and (out - 1)[0] == c',' and (spaced or not is_digit(p[0])):
-            pointed[0] = True
+        if listed and (out - 1)[0] == c',':
+            pointed[0] |= spaced | (not is_digit(p[0]))
         if spaced and not listed:
             out[0] = c' '
             out += 1
@@ -268,59 +268,99 @@ def split(bytes line not None, bytes separator not None):
     return spans
 
 
-cdef bint _column(const char *p, const char *end, char separator, Py_ssize_t index, Buffer *out) noexcept nogil:
+cdef inline bint _append_cell(Buffer *out, const char *start, const char *end) noexcept nogil:
+    if not _append(out, start, end - start):
+        return False
+    out.data[out.size] = c'\n'
+    out.size += 1
+    return True
+
+
+cdef struct Wanted:
+    char separator
+    Py_ssize_t cells, numbers  # the places of a column to copy and of one to read; -1 for none
+    Buffer copied, read
+
+
+cdef inline const char *_plain_number(const char *p, const char *end, char separator, double *value) noexcept nogil:
+    """Like `_next_cell`, where the cell is a number with no quotes around it; otherwise NULL."""
+    while p < end and p[0] == c' ':
+        p += 1
+    p = scan_decimal(p, end, c'.', value)
+    if p == NULL:
+        return NULL
+    if separator == c' ':
+        return p + 1 if p == end or _blank(p[0]) else <const char *>NULL
+    while p < end and p[0] == c' ':
+        p += 1
+    return p + 1 if p == end or p[0] == separator else <const char *>NULL
+
+
+cdef bint _take(const char *p, const char *end, Wanted *wanted, bint *plain) noexcept nogil:
     cdef const char *stop
+    cdef const char *after
     cdef Cell cell
-    cdef Py_ssize_t passed
+    cdef double value
+    cdef char separator = wanted.separator
+    cdef Py_ssize_t place, last = max(wanted.cells, wanted.numbers)
     while p < end:
         stop = _line_end(p, end)
-        p, passed = _inside_border(p, stop, separator), 0
-        while p != NULL and passed <= index:
-            p, passed = _next_cell(p, stop, separator, &cell), passed + 1
-        if p == NULL:
-            cell.start = cell.end = stop
-        if not _append(out, cell.start, cell.end - cell.start):
-            return False
-        out.data[out.size] = c'\n'
-        out.size += 1
+        p = _inside_border(p, stop, separator)
+        for place in range(last + 1):
+            if place == wanted.numbers:
+                after = _plain_number(p, stop, separator, &value) if p != NULL else <const char *>NULL
+                if after == NULL:
+                    plain[0] = False
+                elif not _append(&wanted.read, &value, sizeof(value)):
+                    return False
+                elif place != wanted.cells:
+                    p = after
+                    continue
+            if p != NULL:
+                p = _next_cell(p, stop, separator, &cell)
+            if p == NULL:
+                cell.start = cell.end = stop
+            if place == wanted.cells and not _append_cell(&wanted.copied, cell.start, cell.end):
+                return False
         p = stop + 1
     return True
 
 
-cdef bint _columns(
-    const char *text, const long long[::1] starts, const long long[::1] runs, char separator, Py_ssize_t index,
-    Buffer *out,
+cdef bint _take_all(
+    const char *text, const long long[::1] starts, const long long[::1] runs, Wanted *wanted, bint *plain
 ) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(runs.shape[0]):
-        if not _column(text + starts[runs[i]], text + starts[runs[i] + 1], separator, index, out):
+        if not _take(text + starts[runs[i]], text + starts[runs[i] + 1], wanted, plain):
             return False
     return True
 
 
-def column(
+def columns(
     bytes text not None,
     const long long[::1] starts not None,
     const long long[::1] runs not None,
     bytes separator not None,
-    Py_ssize_t index,
+    Py_ssize_t cells,
+    Py_ssize_t numbers=-1,
 ):
-    cdef Buffer out = Buffer(NULL, 0, 0)
+    cdef Wanted wanted = Wanted(ord(separator), cells, numbers, Buffer(NULL, 0, 0), Buffer(NULL, 0, 0))
     cdef const char *p = text
-    cdef char mark = ord(separator)
     cdef Py_ssize_t i, size = len(text)
-    cdef bint complete
+    cdef bint complete, plain = numbers >= 0
     for i in range(runs.shape[0]):
         if not (0 <= runs[i] < starts.shape[0] - 1 and 0 <= starts[runs[i]] <= starts[runs[i] + 1] <= size):
             raise IndexError("a run of lines lies outside the text")
-    if index < 0:
-        raise IndexError("columns count from 0")
     if size < LONG_TEXT:
-        complete = _columns(p, starts, runs, mark, index, &out)
+        complete = _take_all(p, starts, runs, &wanted, &plain)
     else:
         with nogil:
-            complete = _columns(p, starts, runs, mark, index, &out)
-    return _finish(&out, complete)
+            complete = _take_all(p, starts, runs, &wanted, &plain)
+    try:
+        copied = _finish(&wanted.copied, complete)
+    finally:
+        read = _finish(&wanted.read, complete)
+    return copied, numpy.frombuffer(read) if plain else None
 
 
 cdef inline const char *_skip_characters(const char *p, const char *end, Py_ssize_t count) noexcept nogil:

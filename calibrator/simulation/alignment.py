@@ -44,13 +44,16 @@ def read_keys(table: Table, utc_offset: float | None) -> Keys:
         else:
             if not np.isfinite(values).all():
                 raise table.error(cells, int(np.argmin(np.isfinite(values))), "cannot be a key")
+            if options.dates == "spreadsheet":
+                moments = table_dates.from_day_numbers(values, utc_offset)
+                return Keys(moments.seconds, moments.kind, moments)
             compact = values[0] >= 10000101 and re.fullmatch(rb"(?:[12][0-9]{3}[01][0-9][0-3][0-9]\n)++", cells)
             if not compact:
                 return Keys(values, "numbers")
     columns = [column.decode(errors="replace").split("\n")[:-1] for column in table.key_cells]
     joined = [" ".join(parts).strip() for parts in zip(*columns, strict=True)]
     try:
-        moments = table_dates.moments(joined, options.dates, utc_offset)
+        moments = table_dates.moments(joined, None if options.dates == "spreadsheet" else options.dates, utc_offset)
     except BadDate as fault:
         if len(columns) == 1 and not options.dates and cells.replace(b"\n", b"").isdigit():
             return Keys(table.numbers(cells), "numbers")
@@ -78,11 +81,11 @@ class Alignment(NamedTuple):
 
 def _check_kinds(simulated: Keys, observed: Keys) -> None:
     if simulated.kind != observed.kind:
-        serial = "dates" in (simulated.kind, observed.kind)
+        mend = "choose key columns of one kind"
+        if (simulated.kind, observed.kind) == ("dates", "numbers"):
+            mend += ', or add observed_dates="spreadsheet" if those are a spreadsheet\'s day numbers'
         raise TableError(
-            None,
-            f"its keys are {simulated.describe()}, but the observed keys are {observed.describe()}; "
-            "choose key columns of one kind" + (", or have a spreadsheet save its day numbers as dates" * serial),
+            None, f"its keys are {simulated.describe()}, but the observed keys are {observed.describe()}; {mend}"
         )
     one, other = simulated.moments, observed.moments
     if one and other and ((one.shifted and other.unzoned) or (other.shifted and one.unzoned)):

@@ -64,7 +64,8 @@ class Comparison:
         observed, block = self._observed, self.block
         differences = residuals if block.uncertainty is None else residuals * block.uncertainty
         if self.compare.transform == "log":
-            differences = (observed.values + self.compare.offset) * np.expm1(differences)
+            with np.errstate(over="ignore"):
+                differences = (observed.values + self.compare.offset) * np.expm1(differences)
         simulated = observed.values + differences
         if observed.keys is None:
             numbers: list[float] = list(map(int, observed.rows + 1))
@@ -126,7 +127,12 @@ class Comparison:
                     None,
                     f"it has {rows:,} rows (lines {table.line(0)} to {table.line(rows - 1)}), but "
                     f"{self._observed_name} has {observed.total:,}; if the series was not cut short, "
-                    'align the rows with "key" and "observed_key"',
+                    'align the rows with "key" and "observed_key"'
+                    + (
+                        "; blank lines are skipped, so write NA for a gap"
+                        if rows > observed.total and observed.spaced
+                        else ""
+                    ),
                 )
         elif source != (table.key_cells, table.layout.commas):
             keys = read_keys(table, self.compare.utc_offset)
@@ -136,7 +142,7 @@ class Comparison:
         return alignment
 
     def _residuals(self, table: Table, alignment: Alignment) -> Floats:
-        values, cells, block = table.values[0], table.value_cells[0], self.block
+        values, block = table.values[0], self.block
         assert block.observed is not None
         if alignment.twins and (differing := values[alignment.twins[0]] != values[alignment.twins[1]]).any():
             first, second = (int(rows[np.argmax(differing)]) for rows in alignment.twins)
@@ -162,4 +168,4 @@ class Comparison:
                 if logged
                 else "is too large"
             )
-        raise self._failure(failure.NOT_FINITE, table.error(cells, row, text))
+        raise self._failure(failure.NOT_FINITE, table.error(table.value_cells[0], row, text))

@@ -35,6 +35,8 @@ class Observations:
                 table.line(0), f"all {len(values)} observations in column {shown(compare.observed)} are missing"
             )
         self.total = len(values)
+        self.spaced = table.line(self.total - 1) - table.line(0) >= self.total
+        """Some lines between the rows are no rows."""
         self.rows = np.flatnonzero(~warming & ~missing)
         """The rows that are scored."""
         if not self.rows.size:
@@ -100,8 +102,8 @@ class Observations:
         if coded.any() and not self._compare.missing:
             code, rest = self.values[coded][0], self.values[~coded]
             if not rest.size or (np.sign(code) * rest).max() < abs(code) / (2 if code < 0 else 10):
-                text = f'looks like a code for a gap: add missing="{code:g}" if it is, or missing="none" if it was measured'
-                self._require(~coded, text)
+                mend = f'add missing="{code:g}" if it is, or missing="none" if it was measured'
+                self._require(~coded, f"looks like a code for a gap: {mend}")
 
     def _deviations(self) -> Floats | None:
         share = self._compare.relative_uncertainty

@@ -1,6 +1,7 @@
 """Reads the wanted columns of a text table, as a simulator, a spreadsheet or a logger wrote it."""
 
 import re
+from functools import cached_property
 
 import numpy as np
 
@@ -21,15 +22,22 @@ class Table:
     def __init__(self, text: Text, layout: Layout, options: TableOptions) -> None:
         self.text, self.layout, self.options = text, layout, options
         self.decimal = "point"
-        self.value_cells = [self.cells(place) for place in layout.values]
-        self.key_cells = tuple([self.cells(place) for place in layout.keys])
-        self.values = [self.numbers(cells) for cells in self.value_cells]
+        self._source = text.data, text.starts, layout.rows, SEPARATORS[layout.separator]
+        first, *others = layout.keys or (-1,)
+        keys, plain = kernel.columns(*self._source, first, -1 if layout.commas else layout.values[0])
+        self.key_cells = (keys, *map(self.cells, others)) if layout.keys else ()
+        if plain is None or options.decimal == "comma" or len(layout.values) > 1:
+            self.values = [self.numbers(cells) for cells in self.value_cells]
+        else:
+            self.values = [table_numbers.masked(plain, options.missing)]
+
+    @cached_property
+    def value_cells(self) -> list[bytes]:
+        return [self.cells(place) for place in self.layout.values]
 
     def cells(self, place: int) -> bytes:
         """A column, a line for each row."""
-        return kernel.column(
-            self.text.data, self.text.starts, self.layout.rows, SEPARATORS[self.layout.separator], place
-        )
+        return kernel.columns(*self._source, place)[0]
 
     def line(self, row: int) -> int:
         """The number in the file of a row's line."""

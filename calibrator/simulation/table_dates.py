@@ -143,6 +143,13 @@ def _days(days: list[str], order: str | None) -> tuple[Floats, str]:
     return one, "" if others else name
 
 
+def from_day_numbers(days: Floats, utc_offset: float | None) -> Moments:
+    """A spreadsheet's dates, which count from 30 December 1899, to the nearest second."""
+    with np.errstate(over="ignore"):
+        seconds = np.round((days + date(1899, 12, 30).toordinal() - _EPOCH) * DAY) - (utc_offset or 0.0) * 3600
+    return Moments(seconds, "dates", unzoned=utc_offset is None)
+
+
 def moments(cells: Sequence[str], dates: str | None, utc_offset: float | None) -> Moments:
     """Read a column of dates, with or without times, or of times alone. `dates` is an order or a pattern."""
     kind, form = "dates", ""

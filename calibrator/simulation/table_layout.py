@@ -64,6 +64,11 @@ def layouts(text: Text, options: TableOptions) -> list[Layout]:
     return headed or list(found.values())
 
 
+def _letters(text: str) -> str:
+    """Its words between blanks, without the digits and signs that a shape does not keep."""
+    return " ".join(["", *re.findall(r"[^\W\d]+", fold(text)), ""])
+
+
 class _Reading:
     """The text as one separator parts it."""
 
@@ -105,25 +110,50 @@ class _Reading:
 
     def layout(self) -> Layout:
         errors = []
-        for start in self._starts():
+        starts = self._starts()
+        for start in starts:
             try:
-                return self._layout_from(start)
+                layout = self._layout_from(start)
             except TableError as error:
                 errors.append(error)
+            else:
+                self._check_alone(layout, starts)
+                return layout
         raise errors[0]
 
     def _starts(self) -> list[int]:
         """Where the table may begin: below a line that seems to have the first named column."""
         if not self.names:
             return [0]
-        name = re.sub(r"[\d\s.+\-]+", "", fold(self.names[0]))
-        starts: list[int] = []
+        name = _letters(self.names[0])
+        runs = []
         for run, line in enumerate(self.lines):
-            if (line.role != "cells" or WORD in line.kinds) and len(starts) < _TRIED_HEADERS:
-                shape = re.sub(r"[\d\s.+\-]+", "", fold(self.text.shape(run).decode(errors="replace")))
-                if name in shape and line.role != "blank":
-                    starts.append(run + 1)
-        return starts or [0]
+            if line.role == "cells" and WORD not in line.kinds:
+                if self.options.marker and line.cells > 1 and (self.weights[run] > 1 or runs):
+                    break  # A name beyond the marked table belongs to another.
+            elif line.role != "blank" and name in _letters(self.text.shape(run).decode(errors="replace")):
+                runs.append(run)
+        runs.sort(key=lambda run: self.lines[run].role == "cells")
+        if len(runs) > 2 * _TRIED_HEADERS:
+            del runs[_TRIED_HEADERS:-_TRIED_HEADERS]
+        return [run + 1 for run in runs] or [0]
+
+    def _check_alone(self, layout: Layout, starts: list[int]) -> None:
+        """Refuse names that two tables have."""
+        if self.options.marker or layout.header is None:
+            return
+        for start in starts:
+            if start > layout.rows[0] and self.text.shape(start - 1) != self.text.shape(layout.header.run):
+                try:
+                    other = self._layout_from(start)
+                except TableError:
+                    continue
+                if other.header and other.rows[0] not in layout.rows and len(other.header.names) > 1:
+                    raise TableError(
+                        self.text.line(other.header.run),
+                        f"this table and that of line {self.text.line(layout.header.run)} both have "
+                        f'{shown(self.names[0])}; choose one with {self.options.spell("marker")}="text on a line above it"',
+                    )
 
     def _model(self, start: int) -> int:
         """The first run of the commonest kind of row that has the numbered columns."""
@@ -225,9 +255,12 @@ class _Reading:
             )
         names = [own for heading in listed for own in heading.names.values() if own]
         guess = closest(name, names[:1000])
-        fullest = max(
-            listed, key=lambda heading: (guess in heading.names.values(), sum(map(len, heading.names.values())))
-        )
+
+        def likelihood(heading: Heading) -> tuple[bool, bool, int, int]:
+            own = [own for own in heading.names.values() if own]
+            return guess in own, self.lines[heading.run].role == "words", len(own), len("".join(own))
+
+        fullest = max(listed, key=likelihood)
         known = [shown(own, 30) for own in fullest.names.values() if own]
         mend = f"did you mean {shown(guess)}?" if guess else "give one of those, or a number from 1"
         if self.text.encoding == "cp1252" and not self.options.encoding and not name.isascii():
@@ -241,11 +274,11 @@ class _Reading:
         self, first: int, above: list[int], header: Heading | None, places: list[int], width: int
     ) -> None:
         model = self.lines[first]
-        if max(places) >= max(width, model.cells) and JOINED not in model.kinds:
-            raise TableError(
-                self.text.line(first),
-                f"there is no column {max(places) + 1}: {self.text.quote(first)} has {model.cells}",
-            )
+        if max(places) >= max(width, model.cells):
+            text = f"there is no column {max(places) + 1}: {self.text.quote(first)} has {model.cells}"
+            if JOINED in model.kinds:
+                text += f'; where fields touch, give character ranges, like {self.options.spell("column")}="11-20"'
+            raise TableError(self.text.line(first), text)
         if self.blanks or self.sliced or not above:
             return
         top = header.run if header else above[-1]

@@ -54,9 +54,13 @@ def read(cells: bytes, mark: str, missing: tuple[str, ...]) -> Floats:
                 if value is None:
                     raise Unreadable(row)
                 values[row] = value
+    return masked(values, missing)
+
+
+def masked(values: Floats, missing: tuple[str, ...]) -> Floats:
     for word in missing:
-        if (value := plain(word)) is not None:
-            values[values == value] = math.nan
+        if (code := plain(word)) is not None:
+            values = np.where(values == code, math.nan, values)
     return values
 
 

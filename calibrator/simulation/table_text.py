@@ -49,11 +49,10 @@ def _encoding(data: bytes, declared: str | None) -> str:
     for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if head.count(0) * 4 > len(head) and high_bytes.count(0) > 0.9 * head.count(0):
             return name
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    # Bytes of a code page seldom make up a UTF-8 letter, so a stray byte among such letters does not decide.
+    text = data.decode(errors="replace")
+    faulty = text.count("\ufffd")
+    return "cp1252" if 2 * faulty > len(text) - len(text.encode("ascii", "ignore")) else "utf-8"
 
 
 def _decode(data: bytes, declared: str | None) -> tuple[bytes, str]:
@@ -65,12 +64,16 @@ def _decode(data: bytes, declared: str | None) -> tuple[bytes, str]:
                 raise TableError(None, f"it is {what}; save it as text, such as CSV")
         encoding = _encoding(data, declared)
         text = data.decode(encoding, "replace").replace("\ufeff", "").replace("\u200b", "")
-        if "\0" in text.rstrip("\0"):
-            raise TableError(text.count("\n", 0, text.index("\0")) + 1, "it holds NUL bytes, so it is not a text table")
+        if "\0" in text:
+            if re.search("[\1-\6]", text):
+                raise TableError(None, "it is a binary file, not a text table")
+            text = text.rstrip("\0").replace("\0", "\ufffd")  # Fortran prints a name that was never set as NULs.
         if not text.isascii():
             text = re.sub("(?<=[0-9])[\xa0\u2009\u202f’](?=[0-9]{3}(?![0-9]))", "'", text)
             text = re.sub("[\xa0\u2000-\u200a\u202f\u3000]", " ", text)
         data = text.encode(errors="replace")
+    if b"\x1b" in data:
+        data = re.sub(rb"\x1b\[[0-9;]*[mK]", b"", data)  # a terminal's colours
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data, encoding

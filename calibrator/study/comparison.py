@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from calibrator.study.kinds import INNER_PATH, LIST, NUMBER, PATH, TEXT, Kind, attribute, integer, number, one_of
 
-_ORDER = one_of("day-first", "month-first", also={"dmy": "day-first", "mdy": "month-first"})
+_ORDER = one_of("day-first", "month-first", "spreadsheet", also={"dmy": "day-first", "mdy": "month-first"})
 
 
 def _dates(text: str) -> str:
@@ -27,7 +27,7 @@ def _encoding(text: str) -> str:
     return codecs.lookup(text).name
 
 
-_DATES = Kind(_dates, "day-first, month-first, or a pattern like %Y%j")
+_DATES = Kind(_dates, "day-first, month-first, spreadsheet (day numbers), or a pattern like %Y%j")
 _ENCODING = Kind(_encoding, "the name of an encoding, like cp1250 or shift_jis")
 _DECIMAL = one_of("point", "comma", also={".": "point", ",": "comma"})
 _SEPARATOR = one_of(

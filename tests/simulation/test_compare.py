@@ -123,6 +123,7 @@ HOURLY = b"t,q\n" + "".join(f"{moment.isoformat()},{4 * row}\n" for row, moment 
         ("2013-01-31T03:00+01:00", "2013-01-31T03:00Z", [27, 28], {"utc_offset": 1.0}),
         ("01/02/2013", "02/02/2013", [48, 72], {"observed_dates": "day-first"}),
         ("02/01/13", "01/31/13", [48, 24], {"observed_dates": "month-first"}),
+        ("41305.25", "41306.0416666667", [30, 49], {"observed_dates": "spreadsheet"}),
         ("2013031", "2013032", [24, 48], {"observed_dates": "%Y%j"}),
     ],
 )

@@ -74,6 +74,8 @@ SAME = {
     "footer": BLANKS + "\n4 rows written in 0.02 s\nRMS = 1.5\n",
     "footer of a csv": CLEAN + "4 rows written\n",
     "pages with units": "".join(f"time rain flow\nd mm m3/s\n-----\n{row}\n\n" for row in BLANKS.splitlines()[1:]),
+    "NULs in a title": "Case \0\0\0\0\n" + CLEAN,
+    "colours": CLEAN.replace("flow", "\x1b[1mflow\x1b[0m"),
     "fenced": f"```csv\n{CLEAN}```\n",
     "pages": BLANKS.replace("\n3 ", "\n\f\nModel 2.1   page 2\n-----\ntime rain flow\n-----\n3 "),
     "a warning among the rows": BLANKS.replace("\n3 ", "\nWARNING: step cut to 0.5 at t = 2\n3 "),
@@ -136,6 +138,8 @@ def test_gaps(gap, separator, row):
         ("when rain q\n2013-01-31 12:00 5 6\n", "q", [6]),
         ("when rain q\n2013-01-31 12:00 5 6\n", "3", [6]),
         ("Daily model output\n2013-01-31 12:00 5 6\n", "3", [5]),
+        ("Köln, Süd ".encode() + b"\xff\nt,Abflu\xc3\x9f\n1,2\n", "Abfluß", [2]),
+        ("step 1: q converged\nequations solved\n" * 50 + "t q\n1 2\n", "q", [2]),
         ("depth q\n0-10 5\n10-20 6\n", "q", [5, 6]),
         ("t a\n1 2\n2 3\n\nt q\n1 4\n2 5\n\nt b\n1 6\n2 7\n", "q", [4, 5]),
         ("t a b\n1 2 3\n2 3 4\n3 4 5\n\nt q\n1 4\n2 5\n\nx y z\n1 6 1\n2 7 1\n", "q", [4, 5]),
@@ -175,7 +179,8 @@ def test_other_tables(text, column, values):
         (HEADER, "flow", "no rows of numbers"),
         ("", "flow", "no rows of numbers"),
         (b"PK\x03\x04\x14\x00", "flow", "a workbook"),
-        (b"1 2\n3 \x00\x00\x00 4\n", "2", "2: it holds NUL bytes"),
+        (b"1 2\n3 4\x00\x00\n5 6\n", "2", '2: "4\ufffd\ufffd" is not a number'),
+        (b"\x01\x00\x00\x00\n1 2\n", "2", "a binary file"),
     ],
 )
 def test_refusals(text, column, message):
@@ -234,6 +239,13 @@ def test_marker(column, where):
     table = read(LISTING, column, **where)
     assert table.values[0].tolist() == [0.125, 0.25]
     assert table.line(1) == 21
+
+
+def test_a_name_is_not_taken_from_another_table():
+    text = "Rain\nt p\n1 2\n2 3\n\nRiver\nt q\n1 4\n2 5\n\nLake\nt h q\n1 6 8\n2 7 9\n"
+    assert 'no column is called "q"' in refusal(text, "q", marker="Rain")
+    assert '12: this table and that of line 7 both have "q"' in refusal(text, "q")
+    assert read(text, "q", marker="Lake").values[0].tolist() == [8, 9]
 
 
 def test_marker_must_name_one_line():
