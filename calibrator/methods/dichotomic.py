@@ -42,6 +42,8 @@ def rewards_of(errors: Floats) -> Floats:
 class Dichotomic(Stepwise):
     """The heuristic, then batches of mixed agents that narrow each variable's intervals, then the solution's score."""
 
+    needs_confirmation = False
+
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         assert self.budget is not None
@@ -55,30 +57,22 @@ class Dichotomic(Stepwise):
         self._partitions = [Partition(variables[place]) for place in self.space.free]
         self._uncredited: list[tuple[Floats, Floats]] = []
         self._spent = 0
+        self._drawn = 0
+        self._next_checkpoint = 0
         self._scored: list[_Scored] = []
 
     def steps(self) -> Steps:
-        nscores = min(max(self._budget // 20, 1), 10) if self.problem.noisy else 1
         yield from self._heuristic()
-        proposed, next_checkpoint = 0, 0
-        while self._partitions and proposed < _PROPOSALS_PER_RUN * self._budget:
-            count = min(self._size, self._budget - nscores - self._spent)
-            if count <= 0:
-                break
-            positions = self._draw(count)
-            checkpoint = proposed >= next_checkpoint
-            if checkpoint:
-                positions[0], next_checkpoint = self._solution(), proposed + _CHECKPOINT
-            results = yield self._values(positions)
-            proposed += count
-            self._spent += int(results.simulated.sum())
-            if checkpoint:
-                self._scored.append(_Scored(results.values[0], results.errors[:1], positions[0, 0].copy()))
-            self._learn(positions[int(checkpoint) :], results.errors[int(checkpoint) :])
-        if (count := min(nscores, self._budget - self._spent)) > 0:
-            position = self._solution()
-            results = yield self._values(np.tile(position, (count, 1, 1)))
-            self._scored.append(_Scored(results.values[0], results.errors, position))
+        # A study whose budget was raised first goes the way that it went before, so that its journal replays.
+        for budget in sorted({min(self._first_budget, self._budget), self._budget}):
+            nscores = min(max(budget // 20, 1), 10) if self.problem.noisy else 1
+            while self._partitions and self._spent < budget - nscores and self._drawn < _PROPOSALS_PER_RUN * budget:
+                yield from self._mixed_runs(min(self._size, budget - nscores - self._spent))
+            if (count := min(nscores, budget - self._spent)) > 0:
+                position = self._solution()
+                results = yield self._values(np.tile(position, (count, 1, 1)))
+                self._spent += int(results.simulated.sum())
+                self._scored.append(_Scored(results.values[0], results.errors, position))
 
     def adopt(self, results: Results) -> None:
         self._spent += int(results.simulated.sum())
@@ -86,7 +80,7 @@ class Dichotomic(Stepwise):
         for first in range(0, len(positions) - _SMALLEST_LESSON + 1, self._lesson):
             rows = slice(first, first + self._lesson)
             rewards = rewards_of(results.errors[rows])
-            for partition, own, drawn in self._drawn(positions[rows]):
+            for partition, own, drawn in self._varied(positions[rows]):
                 if drawn.sum() > 1:
                     partition.credit(own[drawn], rewards[drawn], self._rate)
 
@@ -120,6 +114,18 @@ class Dichotomic(Stepwise):
             if not partition.matters:
                 partition.take_heuristic(rewards_of(errors).reshape(-1, repeats))
 
+    def _mixed_runs(self, count: int) -> Steps:
+        positions = self._draw(count)
+        checkpoint = self._drawn >= self._next_checkpoint
+        if checkpoint:
+            positions[0], self._next_checkpoint = self._solution(), self._drawn + _CHECKPOINT
+        self._drawn += count
+        results = yield self._values(positions)
+        self._spent += int(results.simulated.sum())
+        if checkpoint:
+            self._scored.append(_Scored(results.values[0], results.errors[:1], positions[0, 0].copy()))
+        self._learn(positions[int(checkpoint) :], results.errors[int(checkpoint) :])
+
     def _draw(self, count: int) -> Floats:
         """Positions in the unit box, shape (count, agents, dimension)."""
         positions = np.empty((count, self._nagents, self.space.dimension))
@@ -135,7 +141,7 @@ class Dichotomic(Stepwise):
     def _positions(self, results: Results) -> Floats:
         return self.space.to_unit(results.values[:, None] if results.agents is None else results.agents.swapaxes(1, 2))
 
-    def _drawn(self, positions: Floats) -> Iterator[tuple[Partition, Floats, Flags]]:
+    def _varied(self, positions: Floats) -> Iterator[tuple[Partition, Floats, Flags]]:
         """Each variable's positions, and the runs that did not just hold it at mid-range, which would flatter that."""
         for axis, partition in enumerate(self._partitions):
             own = positions[:, :, axis]
@@ -157,7 +163,7 @@ class Dichotomic(Stepwise):
     def _table(self, history: Results) -> Table:
         rewards = rewards_of(history.errors)
         rows: list[list[float | str]] = []
-        for partition, own, drawn in self._drawn(self._positions(history)):
+        for partition, own, drawn in self._varied(self._positions(history)):
             use = partition.use(own[drawn])
             with np.errstate(invalid="ignore"):
                 means = rewards[drawn] @ use / use.sum(axis=0)
@@ -169,11 +175,8 @@ class Dichotomic(Stepwise):
     def _add_score(self, conclusion: Conclusion) -> None:
         succeeded = [scored for scored in self._scored if np.isfinite(scored.errors).any()]
         if not succeeded:
-            if self._nagents > 1:
-                conclusion.warnings.append(
-                    "no solution has been scored, so the best run stands in for one; "
-                    "where its agents differed, its values are their means"
-                )
+            means = "; where its agents differed, its values are their means" if self._nagents > 1 else ""
+            conclusion.warnings.append(f"no solution has a score, so the best run is shown instead{means}")
             return
         values, errors, position = succeeded[-1]
         good = errors[np.isfinite(errors)]

@@ -68,7 +68,8 @@ class Partition:
     def probes(self, repeats: int) -> Floats:
         """Evenly spaced positions in each interval in turn, for the heuristic."""
         places = (np.arange(len(self) * repeats) + 0.5) / repeats
-        return np.interp(places, np.arange(len(self.edges)), self.edges)
+        positions: Floats = np.interp(places, np.arange(len(self.edges)), self.edges)
+        return positions
 
     def take_heuristic(self, rewards: Floats) -> None:
         """The rewards of the `probes`, shape (intervals, repeats). They count if an analysis of variance says so."""
@@ -83,7 +84,8 @@ class Partition:
         """The share of each run's agents in each interval, shape (runs, intervals)."""
         nruns, nagents = positions.shape
         places = self._interval_of(positions) + len(self) * np.arange(nruns)[:, None]
-        return np.bincount(places.ravel(), minlength=nruns * len(self)).reshape(nruns, len(self)) / nagents
+        counts: Floats = np.bincount(places.ravel(), minlength=nruns * len(self)).astype(float)
+        return counts.reshape(nruns, len(self)) / nagents
 
     def credit(self, positions: Floats, rewards: Floats, rate: float) -> None:
         """Learn from a batch, and adapt the intervals."""

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-import math
+from collections import deque
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
 
 from calibrator.arrays import Floats, Integers
-from calibrator.methods.base import Conclusion, Method, Problem, Results, Table
+from calibrator.methods.base import Conclusion, Method, Problem, Results
 from calibrator.methods.densities import InputDensity
-from calibrator.methods.patterns import cell_columns, cells, observed, pattern_table, stepped
+from calibrator.methods.probabilities import Sample, patterns_of, probability_table
 from calibrator.methods.proposal import Proposal
-from calibrator.study.model import Study
+from calibrator.study.values import Notation
 
 PILOT_SHARE = 0.3
-THIN = 10
-"""An estimate whose effective number of draws is below this is flagged."""
 _LEAST_FOR_A_PILOT = 100
 _CENTRES = 1024
 _CENTRES_OF_A_PATTERN = 64
@@ -24,17 +23,6 @@ _CHUNK = 512
 """Always drawn whole, whatever the budget, so that a raised budget continues the same draws."""
 _DRAWS_PER_RUN = 10
 """Cached and infeasible draws are free, so this many times the budget ends a study that finds little else."""
-_OBSERVED, _FAILED, _INFEASIBLE = 0, 1, 2
-_WITHOUT_CELL = {_FAILED: "failed", _INFEASIBLE: "infeasible"}
-
-
-def _patterns(study: Study, results: Results) -> Integers:
-    """A row for each result: whether it was observed, failed or was infeasible, and then its cell."""
-    seen = observed(study, results)
-    patterns = np.zeros((len(seen), 1 + len(stepped(study))), dtype=np.int64)
-    patterns[:, 0] = np.where(seen, _OBSERVED, np.where(results.infeasible, _INFEASIBLE, _FAILED))
-    patterns[seen, 1:] = cells(study, results.observables[seen])
-    return patterns
 
 
 class _Centres:
@@ -74,13 +62,13 @@ class _Centres:
         self._points, self._patterns, self._keys = self._points[rows], self._patterns[rows], self._keys[rows]
 
 
-class _Sample(NamedTuple):
-    """The independent draws of one density that the estimates rest on."""
+class _Batch(NamedTuple):
+    """Points that are out."""
 
-    rows: Integers
-    """Their places in the history."""
+    unit: Floats
     weights: Floats
-    frozen: bool
+    sample: Sample | None
+    """The sample that they join, if any."""
 
 
 class Ppse(Method):
@@ -91,137 +79,105 @@ class Ppse(Method):
         assert self.budget is not None
         first_budget = problem.first_budget or self.budget
         self._pilot_left = int(PILOT_SHARE * first_budget) if first_budget >= _LEAST_FOR_A_PILOT else 0
-        self._size = self.batch = self.study.npopulation or min(max(self._pilot_left // 30, 20), 200)
-        self._most_draws = _DRAWS_PER_RUN * self.budget
+        self._size = self.study.npopulation or min(max(self._pilot_left // 30, 20), 200)
+        self.batch = self._size if self._pilot_left else None
+        self._draws_left = _DRAWS_PER_RUN * self.budget
         self._density = InputDensity(self.study)
         self._centres = _Centres(self.space.dimension)
         self._proposal = self._centres.proposal(favour_rare=False)
-        self._pilot_batch: Floats | None = None
-        """The pilot's points that are out."""
-        self._npilot = 0
-        self._nuniform = 0
-        """The pilot's first points, which come straight from the input density."""
-        self._weights: list[Floats] = []
-        """Of the draws from the frozen proposal. There are none until it is frozen."""
-        self._ndraws = 0
-        self._nadopted = 0
+        self._frozen = False
+        self._plain, self._main = Sample(), Sample()
+        """The pilot's first batch, which comes straight from the input density, and the frozen proposal's draws."""
+        self._outstanding: deque[_Batch] = deque()
+        self._nexplored = 0
+        self._untold: list[Results] = []
+        """What was adopted since the last `tell`. It may hold the first results of the batches that are out."""
+        self._nforeign = 0
 
     def ask(self) -> Floats:
-        if self._pilot_batch is not None or self._ndraws >= self._most_draws:
+        if (self._outstanding and not self._frozen) or self._draws_left <= 0:
             return self.nothing()
         if self._pilot_left > 0:
             self._proposal = self._centres.proposal(favour_rare=True)
-            unit = self._pilot_batch = self._proposal.draw(self.rng, min(self._size, self._pilot_left))
-            if self._npilot == self._nadopted == 0:
-                self._nuniform = len(unit)
-            self._npilot += len(unit)
+            unit = self._proposal.draw(self.rng, min(self._size, self._pilot_left))
+            sample = None if self._nexplored else self._plain
             self._pilot_left -= len(unit)
         else:
-            if not self._weights:
-                self._proposal = self._centres.proposal(favour_rare=False)
-            unit = self._proposal.draw(self.rng, _CHUNK)[: self._most_draws - self._ndraws]
-            self._weights.append(self._proposal.weigh(unit))
-            self._ndraws += len(unit)
+            if not self._frozen:
+                self._proposal, self._frozen = self._centres.proposal(favour_rare=False), True
+            unit, sample = self._proposal.draw(self.rng, _CHUNK)[: self._draws_left], self._main
+            self._draws_left -= len(unit)
+        self._outstanding.append(_Batch(unit, self._proposal.weigh(unit), sample))
         return self._density.from_unit(unit)
 
     def tell(self, results: Results) -> None:
-        unit, self._pilot_batch = self._pilot_batch, None
-        if unit is not None:
-            self._explore(unit, results, self._proposal.weigh(unit))
+        unit, weights, sample = self._outstanding.popleft()
+        self._nforeign += sum(len(adopted.ids) for adopted in self._untold)
+        self._untold = []
+        if sample is not None:
+            sample.add(patterns_of(self.study, results), weights, results.simulated)
+        if not self._frozen:
+            self._explore(unit, results, weights)
 
     def adopt(self, results: Results) -> None:
-        self._nadopted += int(np.count_nonzero(results.ids < 0))
-        if self._weights or not len(results.ids):
+        self._untold.append(results)
+        if self._frozen or not len(results.ids):
             return
         # They may have come from this very stream of numbers, and the draws must not depend on what shaped them.
-        self.rng = np.random.default_rng([self.study.seed, self._npilot, self._nadopted])
+        self.rng = np.random.default_rng([self.study.seed, 3, self._nexplored])
         self._pilot_left -= len(results.ids)
         self._explore(self._density.to_unit(results.values), results, np.ones(len(results.ids)))
 
     def conclude(self, history: Results) -> Conclusion:
-        conclusion = pattern_table(self.study, history)
-        found, first, which, hits = np.unique(
-            _patterns(self.study, history), axis=0, return_index=True, return_inverse=True, return_counts=True
-        )
-        sample, points = self._sample(history), history.values[first]
-        one_hit = self._proposal.weigh(self._density.to_unit(points)) if sample.frozen else np.ones(len(found))
-        estimates = _estimate(which.ravel()[sample.rows], sample.weights, one_hit)
-        thin = estimates[:, 2] < THIN
-        rows = [
-            [*(cell if kind == _OBSERVED else [_WITHOUT_CELL[kind]] * len(cell)), count, *estimate, int(flag)]
-            for (kind, *cell), count, estimate, flag in zip(
-                found.tolist(), hits.tolist(), estimates.tolist(), thin.tolist(), strict=True
+        plain, main, nforeign = self._samples()
+        if history.simulated.sum() >= (self.budget or 0):
+            main.drop_last_run()
+        in_pilot = len(main) < len(plain)
+
+        def weigh(values: Floats) -> Floats:
+            return np.ones(len(values)) if in_pilot else self._proposal.weigh(self._density.to_unit(values))
+
+        conclusion = probability_table(self.study, history, plain if in_pilot else main, weigh)
+        if nforeign:
+            conclusion.warnings.append(
+                f"{nforeign:,} earlier evaluations could not be replayed, so the density that they were drawn from is "
+                "not known: they count as hits, but not in the probabilities"
             )
-        ]
-        columns = [*cell_columns(self.study), "hits", "probability", "standard_error", "effective_draws", "thin"]
-        conclusion.tables["patterns.csv"] = Table(columns, rows, points)
-        conclusion.summary.update(draws=len(sample.rows), thin_patterns=int(thin.sum()))
-        if len(sample.rows) >= 2:
-            _describe(conclusion, sample, found[:, 0], estimates)
-        if len(found):
-            conclusion.warnings += self._doubts(sample, int(thin.sum()), len(found))
+        if in_pilot:
+            conclusion.warnings.append(
+                f"the study ended in or just after its pilot, so the probabilities rest on its first {len(plain):,} "
+                "draws alone; resume it, with a higher budget if that is spent"
+            )
+        if self.study.threshold is not None and (history.errors < self.study.threshold).any():
+            conclusion.warnings.append("the threshold ended the draws, which favours low errors; remove it and resume")
         return conclusion
 
     def _explore(self, unit: Floats, results: Results, weights: Floats) -> None:
-        self._centres.add(unit, _patterns(self.study, results), self.rng.exponential(size=len(unit)) / weights)
+        self._nexplored += len(unit)
+        self._centres.add(unit, patterns_of(self.study, results), self.rng.exponential(size=len(unit)) / weights)
 
-    def _sample(self, history: Results) -> _Sample:
-        """The draws from the frozen proposal; the first batch instead, while that is the larger."""
-        ids, rows = np.unique(history.ids, return_index=True)
-        drawn, uniform = ids >= self._npilot, (ids >= 0) & (ids < self._nuniform)
-        if drawn.sum() < uniform.sum():
-            return _Sample(rows[uniform], np.ones(uniform.sum()), False)
-        ids, rows = ids[drawn], rows[drawn]
-        paid = np.flatnonzero(history.simulated[rows])
-        if history.simulated.sum() >= (self.budget or 0) and len(paid) > 2:
-            # The draw that used up the budget had to be a simulated one. The rest are a fair sample (Haldane, 1945).
-            ids, rows = ids[: paid[-1]], rows[: paid[-1]]
-        return _Sample(rows, np.concatenate([np.empty(0), *self._weights])[ids - self._npilot], True)
+    def _samples(self) -> tuple[Sample, Sample, int]:
+        """The plain and the main sample with the draws of a cut-off batch, and the count of points never drawn here.
 
-    def _doubts(self, sample: _Sample, nthin: int, npatterns: int) -> list[str]:
-        doubts = []
-        ndraws = len(sample.rows)
-        if self._nadopted:
-            doubts.append(
-                f"{self._nadopted:,} earlier evaluations could not be replayed, and the density that they were drawn "
-                "from is not known: they count as hits, but not in the probabilities"
-            )
-        if ndraws < 2:
-            doubts.append("there were too few draws to estimate any probability; raise the budget and resume")
-        elif not sample.frozen:
-            doubts.append(
-                f"the study ended in or just after its pilot, so the probabilities rest on its first {ndraws:,} "
-                "draws alone; resume it, with a higher budget if that is spent"
-            )
-        elif nthin:
-            doubts.append(
-                f"{nthin:,} of the {npatterns:,} estimates are thin (under {THIN} effective draws), and their standard "
-                "errors are unreliable; raise the budget and resume, or use larger steps"
-            )
-        return doubts
-
-
-def _estimate(patterns: Integers, weights: Floats, one_hit: Floats) -> Floats:
-    """Each pattern's probability, standard error and effective draws, from the pattern and the weight of each draw."""
-    ndraws, npatterns = len(weights), len(one_hit)
-    if ndraws < 2:
-        return np.tile([math.nan, math.nan, 0.0], (npatterns, 1))
-    sums, squares = (np.bincount(patterns, terms, npatterns) for terms in (weights, weights**2))
-    probability = sums / ndraws
-    error = np.sqrt(np.maximum(squares / ndraws - probability**2, 0.0) / (ndraws - 1))
-    # A pattern that only the pilot met is not impossible. Its error is what one draw would have added.
-    error = np.where(sums > 0, error, one_hit / ndraws)
-    return np.column_stack([probability, error, sums**2 / np.where(squares > 0, squares, 1.0)])
-
-
-def _describe(conclusion: Conclusion, sample: _Sample, kinds: Integers, estimates: Floats) -> None:
-    ndraws = len(sample.rows)
-    total, error = float(sample.weights.mean()), float(sample.weights.std(ddof=1)) / math.sqrt(ndraws)
-    conclusion.summary["probability_sum"] = total
-    conclusion.lines.append(
-        f"The probabilities rest on {ndraws:,} independent draws, and add up to {total:.3f} ± {error:.3f}."
-    )
-    for kind, event in ((_FAILED, "fails"), (_INFEASIBLE, "breaks a constraint")):
-        for probability, error, _ in estimates[kinds == kind].tolist():
-            conclusion.summary[f"probability_{_WITHOUT_CELL[kind]}"] = probability
-            conclusion.lines.append(f"A point {event} with probability {probability:.3g} ± {error:.2g}.")
+        Those draws are known by their values, and are taken only up to the first gap: what finished beyond it is
+        more often a quick run than a slow one.
+        """
+        plain, main = deepcopy(self._plain), deepcopy(self._main)
+        batches = list(self._outstanding)
+        if not batches:
+            return plain, main, self._nforeign + sum(len(results.ids) for results in self._untold)
+        notation = Notation(self.study.variables, self.study.nagents)
+        drawn, _ = notation.read(notation.write(self._density.from_unit(np.concatenate([b.unit for b in batches]))))
+        weights = np.concatenate([batch.weights for batch in batches])
+        own, nforeign, taken = {row.tobytes() for row in drawn}, self._nforeign, 0
+        for results in self._untold:
+            nforeign += sum(row.tobytes() not in own for row in results.values)
+            size = min(len(results.ids), len(drawn) - taken)
+            count = int(np.cumprod((results.values[:size] == drawn[taken : taken + size]).all(axis=1)).sum())
+            if batches[0].sample is not None:
+                patterns = patterns_of(self.study, results)[:count]
+                (main if self._frozen else plain).add(
+                    patterns, weights[taken : taken + count], results.simulated[:count]
+                )
+            taken += count
+        return plain, main, nforeign
