@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from calibrator.execution.base import Island
 from calibrator.simulation.batches import Batcher
 from calibrator.simulation.failure import INFEASIBLE, OK
@@ -32,5 +34,5 @@ def evolve(island: Island, scorer: Scorer, run: Callable[[Run], RunResult | None
             scorer.complete(evaluation, results)
             if study.cache and not method.problem.noisy:
                 seen[evaluation.point] = evaluation
-        method.absorb(batcher.results([evaluation]))
+        method.absorb(batcher.results([evaluation], np.array([number - island.first])))
         yield evaluation

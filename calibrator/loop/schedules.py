@@ -148,6 +148,8 @@ class Steady(Schedule):
         self._again: set[int] = set()
         self._adopted = set[int]()
         self._behind = True
+        self._bred = 0
+        """The method's own count of its points: adopted ones and islands' are not among them."""
         self._seconds = math.inf
 
     def feed(self, limit: float, runs_each: int) -> bool:
@@ -161,7 +163,8 @@ class Steady(Schedule):
         if count <= 0:
             return False
         admitted = self._run(self.method.breed(count))
-        self._numbers.update((each.id, self._proposed + place) for place, each in enumerate(admitted))
+        self._numbers.update((each.id, self._bred + place) for place, each in enumerate(admitted))
+        self._bred += count
         self._proposed += count
         self._rerun(count)
         return True
