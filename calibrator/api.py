@@ -3,14 +3,15 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calibrator import limits
+from calibrator import __version__, limits
 from calibrator.arrays import Floats
 from calibrator.errors import InputError
+from calibrator.execution.launcher import Launch, detect
 from calibrator.execution.local import InlineExecutor, LocalCrew
 from calibrator.invocation import Options, invoke
 from calibrator.listener import Listener
@@ -45,6 +46,8 @@ def run(
 
     Raises InputError before any run, StudyFailed where a fault stopped the study or no evaluation succeeded, and
     Interrupted (a KeyboardInterrupt) after a signal. The last two carry the `result` so far.
+
+    Under `mpirun` every rank calls it, and gets the same result or error. Only rank 0's `listener` hears anything.
     """
     if nthreads is not None and not (isinstance(nthreads, int | np.integer) and 1 <= nthreads <= limits.WORKERS):
         raise InputError(f"nthreads is {nthreads!r}; give a whole number from 1 to the limit, {limits.WORKERS:,}")
@@ -58,7 +61,23 @@ def run(
     options = Options(
         os.fspath(input), None if seed is None else int(seed), folder, resume, force, report, result, variables
     )
-    return invoke(options, LocalCrew(nthreads and int(nthreads)), listener or Listener())
+    nthreads, listener, launch = nthreads and int(nthreads), listener or Listener(), detect(os.environ)
+    if launch and launch.size != 1:
+        return _run_on_ranks(launch, options, nthreads, listener)
+    return invoke(options, LocalCrew(nthreads, launched=launch is not None), listener)
+
+
+def _run_on_ranks(launch: Launch, options: Options, nthreads: int | None, listener: Listener) -> Result:
+    from calibrator.execution import cluster
+    from calibrator.execution.line import Line
+
+    line = Line(launch)
+    terms = {"version": __version__, "main file": options.input, "seed": options.seed, "results folder": options.output}
+    if line.rank == 0:
+        return cluster.lead(line, nthreads, terms, lambda crew: invoke(options, crew, listener))
+    stop = Stop()
+    with stop.on_signals():
+        return cast(Result, cluster.serve(line, nthreads, terms, stop))
 
 
 def minimize(

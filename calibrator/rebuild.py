@@ -28,6 +28,7 @@ class _Nobody(Listener):
     """An executor at which the replay ends, and a listener that keeps the method's own lines."""
 
     workers = 1
+    unfinished = 0
 
     def __init__(self, stop: stops.Stop) -> None:
         self._stop = stop

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from calibrator.errors import CalibratorError, InputError
+from calibrator.execution.launcher import without_rank_variables
 from calibrator.listener import Listener, duration
 from calibrator.loop.stop import Stop
 from calibrator.methods.space import Space
@@ -51,7 +52,7 @@ def rehearse(study: Study, workers: int | None, listener: Listener, *, every_lin
     say([f"  {name} = {value}" for name, value in plan.notation.single(evaluation.point).items()])
     results: list[RunResult] = []
     stop = Stop()
-    workspace = Workspace(study, 1, os.environ, listener.warning, os.urandom(4).hex(), None)
+    workspace = Workspace(study, 1, without_rank_variables(os.environ), listener.warning, os.urandom(4).hex(), None)
     with stop.on_signals(), contextlib.closing(workspace):
         stop.on_signal = workspace.stop
         runner = ProcessRunner(plan, workspace, 0, inspect=True)

@@ -9,10 +9,11 @@ from calibrator.errors import CalibratorError
 from calibrator.execution.base import Executor
 from calibrator.listener import Listener, Progress
 from calibrator.loop import stop as stops
+from calibrator.loop.asynchronous import Islands, Steady
 from calibrator.loop.commentary import Commentary
 from calibrator.loop.conclusions import best_of, conclude, merge
 from calibrator.loop.ledger import Ledger
-from calibrator.loop.schedules import SCHEDULES, Generational, Schedule
+from calibrator.loop.schedules import Generational, Schedule
 from calibrator.loop.watchdog import Watchdog
 from calibrator.methods.base import Conclusion, Method, Problem
 from calibrator.results.journal import Record
@@ -21,6 +22,7 @@ from calibrator.simulation.batches import Batcher
 from calibrator.simulation.records import Evaluation
 from calibrator.simulation.scorer import Scorer
 
+SCHEDULES: dict[str, type[Schedule]] = {"generational": Generational, "steady": Steady, "islands": Islands}
 STALL = 5000
 """Cached and infeasible points in a row, after which a search that only a budget would end gives up."""
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import os
 import signal
 import sys
 
@@ -9,13 +10,29 @@ import click
 
 from calibrator.cli.commands import calibrate
 from calibrator.errors import CalibratorError, InputError
+from calibrator.execution.launcher import CutOff, detect
 
 
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    sys.exit(_status())
+    launch = detect(os.environ)
+    sys.exit(_serve() if launch and launch.rank else _status())
+
+
+def _serve() -> int:
+    """On an MPI rank other than 0. The messages and the status are rank 0's: a launcher kills all the ranks as soon
+    as one of them fails, and rank 0 might not have spoken yet."""
+    try:
+        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+            calibrate.main(prog_name="calibrate", standalone_mode=False)
+    except CutOff as error:
+        _say(f"error: {error}")
+        return error.exit_status
+    except (Exception, KeyboardInterrupt):
+        pass  # Rank 0 has the same error.
+    return 0
 
 
 def _status() -> int:

@@ -8,6 +8,7 @@ import click
 
 import calibrator
 from calibrator import limits
+from calibrator.execution import launcher
 
 _FILE = click.Path(readable=False)
 
@@ -57,6 +58,9 @@ def calibrate() -> None:
       calibrate --resume input.xml         go on after an interruption
       mpirun -n 64 calibrate input.xml     run it on a cluster
     """
+    context, launch = click.get_current_context(), launcher.detect(os.environ)
+    if launch and launch.rank and context.invoked_subcommand != "run":
+        context.exit()  # Only a study has work for more than one rank.
 
 
 @calibrate.command(short_help="Run a study (the default).")

@@ -18,9 +18,17 @@ class Island(NamedTuple):
     first: int
     size: int
 
+    @property
+    def last(self) -> int:
+        return self.first + self.size - 1
+
 
 class Executor(Protocol):
     workers: int
+
+    @property
+    def unfinished(self) -> int:
+        """The runs that are queued or under way, those of islands apart."""
 
     def submit(self, evaluations: Sequence[Evaluation], *, urgent: bool = False) -> None:
         """Queue their runs, ahead of all others if urgent. Each is recorded the moment that it is complete."""
@@ -35,9 +43,16 @@ class Executor(Protocol):
         """End the runs in flight, and return the evaluations that were recorded but not collected."""
 
 
+class Recorder(Protocol):
+    def __call__(self, *evaluations: Evaluation) -> None:
+        """Record complete evaluations. Any thread may call this."""
+
+
 class Signals(Protocol):
     """The study's stop switch, as an executor sees it."""
 
+    signal: int | None
+    """The first that came."""
     on_signal: Callable[[], None]
     """The executor puts here what ends its runs at once. It is called in the signal handler."""
 
@@ -50,7 +65,7 @@ class Assignment(NamedTuple):
 
     plan: Plan
     scorer: Scorer
-    record: Callable[[Evaluation], None]
+    record: Recorder
     token: str
     """Marks the scratch files of this invocation."""
     kept: Path | None

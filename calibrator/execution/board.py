@@ -4,11 +4,11 @@ import contextlib
 import math
 import threading
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from queue import Empty, SimpleQueue
 from typing import TypeAlias
 
-from calibrator.execution.base import Island
+from calibrator.execution.base import Island, Recorder
 from calibrator.simulation.failure import OK
 from calibrator.simulation.records import Evaluation, Run, RunResult
 from calibrator.simulation.scorer import Scorer
@@ -35,9 +35,10 @@ Task: TypeAlias = tuple[Job, int, Run] | Island
 class Board:
     """Every method may be called from any thread."""
 
-    def __init__(self, scorer: Scorer, record: Callable[[Evaluation], None], workers: int) -> None:
+    def __init__(self, scorer: Scorer, record: Recorder, workers: int) -> None:
         self._scorer = scorer
         self._record = record
+        self._workers = workers
         self._low = 2 * workers
         self._alarm = -math.inf if scorer.study.threshold is None else scorer.study.threshold
         self._tasks: deque[Task] = deque()
@@ -48,15 +49,28 @@ class Board:
         self._timers: set[threading.Timer] = set()
         self._fault: BaseException | None = None
         self.closed = False
+        self.unfinished = 0
+        """The runs that are here, or with a worker."""
+        self.only_runs = True
 
     def submit(self, evaluations: Sequence[Evaluation], *, urgent: bool = False) -> None:
         tasks: list[Task] = []
         for evaluation in evaluations:
             job = Job(evaluation, self._scorer.runs_each)
             tasks += [(job, place, run) for place, run in enumerate(self._scorer.runs(evaluation))]
-        self.add(tasks, urgent=urgent)
+        with self._lock:
+            self.unfinished += len(tasks)
+        self._add(tasks, urgent=urgent)
 
-    def add(self, tasks: Sequence[Task], *, urgent: bool = False) -> None:
+    def settle(self, island: Island) -> None:
+        self.only_runs = False
+        self._add([island], urgent=False)
+
+    def put_back(self, tasks: Sequence[Task]) -> None:
+        """For another worker, ahead of all others."""
+        self._add(tasks, urgent=True)
+
+    def _add(self, tasks: Sequence[Task], *, urgent: bool) -> None:
         if urgent:
             self._tasks.extendleft(reversed(tasks))
         else:
@@ -84,29 +98,39 @@ class Board:
             self.finish(task[0], task[1], _SKIPPED)
 
     def finish(self, job: Job, place: int, result: RunResult) -> None:
+        if self.post(job, place, result):
+            self.deliver(job.evaluation)
+
+    def post(self, job: Job, place: int, result: RunResult) -> bool:
+        """Take a run's result. True where that completes its evaluation, which the caller must then deliver."""
         job.results[place] = result
         with self._lock:
+            self.unfinished -= 1
             if result.status != OK:
                 job.first_failure = min(job.first_failure, place)
             job.missing -= 1
             if job.missing:
-                return
+                if self.unfinished < self._workers:
+                    self._bell.put(None)
+                return False
         self._scorer.complete(job.evaluation, job.results)
         if job.evaluation.status == OK or not any(each.suspect for each in job.results):
-            self.deliver(job.evaluation)
-            return
+            return True
         timer = threading.Timer(_SUSPICION, self._release, [job.evaluation])
         with self._lock:
             if not self.closed:
                 self._timers.add(timer)
                 timer.start()
+        return False
 
-    def deliver(self, evaluation: Evaluation) -> None:
-        self._record(evaluation)
-        self._done.append(evaluation)
+    def deliver(self, *evaluations: Evaluation) -> None:
+        self._record(*evaluations)
+        self._done.extend(evaluations)
         # Waking the loop costs as much as a tenth of a trivial run, so quick successes wait for company.
-        if len(self._tasks) < self._low or evaluation.seconds > 0.02 or not evaluation.error >= self._alarm:
-            self._bell.put(None)
+        for each in evaluations:
+            if len(self._tasks) < self._low or each.seconds > 0.02 or not each.error >= self._alarm:
+                self._bell.put(None)
+                break
 
     def fail(self, fault: BaseException) -> None:
         """Have the loop raise a worker's fault."""

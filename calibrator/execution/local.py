@@ -7,29 +7,35 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 
 from calibrator.errors import CalibratorError
-from calibrator.execution.base import Assignment, Island
+from calibrator.execution.base import Assignment, Island, Recorder
 from calibrator.execution.board import Board, Task
+from calibrator.execution.launcher import without_rank_variables
+from calibrator.execution.placement import own_seat, pinning_warning
 from calibrator.simulation.failure import OK
 from calibrator.simulation.plan import Plan
 from calibrator.simulation.records import Evaluation, Run, RunResult
 from calibrator.simulation.runner import ProcessRunner, Runner
 from calibrator.simulation.scorer import Scorer
-from calibrator.simulation.workspace import Workspace, share_threads, usable_cpus
+from calibrator.simulation.workspace import Workspace, share_threads
 
 _MOMENT = 0.05
 
 
 class _BoardExecutor:
-    def __init__(self, scorer: Scorer, record: Callable[[Evaluation], None], workers: int) -> None:
+    def __init__(self, scorer: Scorer, record: Recorder, workers: int) -> None:
         self.workers = workers
         self.board = Board(scorer, record, workers)
         self._scorer = scorer
+
+    @property
+    def unfinished(self) -> int:
+        return self.board.unfinished
 
     def submit(self, evaluations: Sequence[Evaluation], *, urgent: bool = False) -> None:
         self.board.submit(evaluations, urgent=urgent)
 
     def settle(self, island: Island) -> None:
-        self.board.add([island])
+        self.board.settle(island)
 
     def _carry_out(self, task: Task, runner: Runner) -> None:
         if isinstance(task, Island):
@@ -47,9 +53,7 @@ class _BoardExecutor:
 class LocalExecutor(_BoardExecutor):
     """A thread for each worker. They hold the GIL only between runs."""
 
-    def __init__(
-        self, plan: Plan, scorer: Scorer, record: Callable[[Evaluation], None], workspace: Workspace, others: int = 0
-    ) -> None:
+    def __init__(self, plan: Plan, scorer: Scorer, record: Recorder, workspace: Workspace, others: int = 0) -> None:
         """`others` are the workers elsewhere that also take from the board."""
         super().__init__(scorer, record, workspace.workers + others)
         self._plan = plan
@@ -83,13 +87,7 @@ class LocalExecutor(_BoardExecutor):
 
     def _hire(self, tasks: int) -> None:
         for _ in range(min(tasks, self._workspace.workers - len(self._threads))):
-            runner = ProcessRunner(self._plan, self._workspace, len(self._threads))
-            thread = threading.Thread(target=self._work, args=[runner], daemon=True)
-            try:
-                thread.start()
-            except RuntimeError:
-                raise CalibratorError(f"the system allows only {len(self._threads)} workers; lower -t") from None
-            self._threads.append(thread)
+            start_worker(self._threads, self._work, ProcessRunner(self._plan, self._workspace, len(self._threads)))
 
     def _work(self, runner: Runner) -> None:
         try:
@@ -103,18 +101,32 @@ class LocalExecutor(_BoardExecutor):
 
 
 class LocalCrew:
-    def __init__(self, workers: int | None) -> None:
-        self._workers = workers or usable_cpus()
+    def __init__(self, nthreads: int | None, *, launched: bool = False) -> None:
+        """A process that was `launched`, as by `mpirun -n 1`, may have been pinned without the user's knowing."""
+        self._seat = own_seat(nthreads)
+        self._workers = nthreads or self._seat.usable
+        self._launched = launched
 
     @contextlib.contextmanager
     def executor(self, assignment: Assignment) -> Iterator[LocalExecutor]:
         plan, scorer, record, token, kept, warn, signals = assignment
-        environment = share_threads(os.environ, usable_cpus(), self._workers)
+        if self._launched and (warning := pinning_warning([self._seat])):
+            warn(warning)
+        environment = share_threads(without_rank_variables(os.environ), self._seat.usable, self._workers)
         with contextlib.closing(Workspace(plan.study, self._workers, environment, warn, token, kept)) as workspace:
             executor = LocalExecutor(plan, scorer, record, workspace)
             signals.on_signal = executor.interrupt
             with contextlib.closing(executor):
                 yield executor
+
+
+def start_worker(threads: list[threading.Thread], work: Callable[..., None], *arguments: object) -> None:
+    thread = threading.Thread(target=work, args=arguments, daemon=True)
+    try:
+        thread.start()
+    except RuntimeError:
+        raise CalibratorError(f"the system allows only {len(threads)} workers; lower -t") from None
+    threads.append(thread)
 
 
 def run_warily(runner: Runner, run: Run, workspace: Workspace, *, patient: bool) -> RunResult | None:
@@ -134,7 +146,7 @@ def run_warily(runner: Runner, run: Run, workspace: Workspace, *, patient: bool)
 class InlineExecutor(_BoardExecutor):
     """Runs one task at a time in the caller's thread, so that an exception of the function reaches the caller."""
 
-    def __init__(self, runner: Runner, scorer: Scorer, record: Callable[[Evaluation], None]) -> None:
+    def __init__(self, runner: Runner, scorer: Scorer, record: Recorder) -> None:
         super().__init__(scorer, record, 1)
         self._runner = runner
         self._threshold = scorer.study.threshold

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
@@ -11,9 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from calibrator.arrays import Floats, Integers
-from calibrator.execution.base import Executor, Island
+from calibrator.execution.base import Executor
 from calibrator.loop.ledger import Ledger
-from calibrator.methods.base import Evolution, Method, Results
+from calibrator.methods.base import Method, Results
 from calibrator.simulation.batches import Batcher
 from calibrator.simulation.records import Evaluation
 
@@ -135,99 +134,3 @@ class Generational(Schedule):
 
     def _last(self) -> int:
         return self._ledger.history[-1].id if self._ledger.history else -1
-
-
-class Steady(Schedule):
-    """A new point is bred whenever a worker comes free. The history depends on timing, so a resume adopts it all."""
-
-    method: Evolution
-
-    def __init__(self, method: Method, ledger: Ledger, executor: Executor, batcher: Batcher, share: float) -> None:
-        super().__init__(method, ledger, executor, batcher, share)
-        self._numbers: dict[int, int] = {}
-        self._again: set[int] = set()
-        self._adopted = set[int]()
-        self._behind = True
-        self._bred = 0
-        """The method's own count of its points: adopted ones and islands' are not among them."""
-        self._seconds = math.inf
-
-    def feed(self, limit: float, runs_each: int) -> bool:
-        if self._catching_up(limit):
-            return True
-        workers = self._executor.workers
-        # Very short runs get a short queue, or the workers would wait for this loop.
-        queued = int(min(0.005 * workers / max(self._seconds, 1e-5), self.method.generation_size() / 2))
-        wanted = -(-workers // runs_each) + (runs_each > 1) + queued
-        count = min(wanted - len(self._ledger.flying), self._left(limit))
-        if count <= 0:
-            return False
-        admitted = self._run(self.method.breed(count))
-        self._numbers.update((each.id, self._bred + place) for place, each in enumerate(admitted))
-        self._bred += count
-        self._proposed += count
-        self._rerun(count)
-        return True
-
-    def deliver(self, entered: list[Evaluation]) -> None:
-        if self._adopted:
-            self.adopt(entered)
-            self._adopted.difference_update(each.id for each in entered)
-            return
-        if again := [each for each in entered if each.id in self._again]:
-            self.method.revise(self._results(again))
-        if new := [each for each in entered if each.id not in self._again]:
-            self.method.absorb(self._results(new, np.array([self._numbers.pop(each.id, -1) for each in new])))
-            self._seconds = max(each.seconds for each in new) or self._seconds
-
-    def _catching_up(self, limit: float) -> bool:
-        """Nothing is bred until the method has taken in the journal's evaluations."""
-        if self._behind and not self._adopted and (not self._proposed or self._left(limit) > 0):
-            first = self._ledger.next_id
-            self._adopted = {each.id for each in self._ledger.adopt()}
-            self._proposed += len(self._adopted)
-            self._behind = self._ledger.next_id > first
-            return self._behind
-        return bool(self._adopted)
-
-    def _left(self, limit: float) -> int:
-        planned = math.inf if self.method.planned is None else self.method.planned
-        return int(min(limit + self.reruns - self._ledger.promised, planned - self._proposed, _CHUNK**3))
-
-    def _run(self, values: Floats) -> list[Evaluation]:
-        admitted, to_run = self._ledger.admit(self._batcher.notation.write(values), len(values), math.inf)
-        self._executor.submit(to_run)
-        return admitted
-
-    def _rerun(self, proposed: int) -> None:
-        room = (self.method.study.budget or _CHUNK**3) - self._ledger.promised
-        if len(again := self._to_rerun(proposed)[: max(room, 0)]):
-            self.reruns += len(again)
-            self._again.update(each.id for each in self._run(again))
-
-
-class Islands(Steady):
-    """Each worker evolves a sample of the population by itself for a while. All its evaluations are merged."""
-
-    def __init__(self, method: Method, ledger: Ledger, executor: Executor, batcher: Batcher, share: float) -> None:
-        super().__init__(method, ledger, executor, batcher, share)
-        self._ends: set[int] = set()
-
-    def feed(self, limit: float, runs_each: int) -> bool:
-        if self._catching_up(limit):
-            return True
-        workers = self._executor.workers
-        self._ends &= self._ledger.flying
-        before = self._proposed
-        while len(self._ends) < workers and (left := self._left(limit)) > 0:
-            # Shorter towards the end, so that all the workers finish together.
-            size = max(1, min(self.method.generation_size(), left // (2 * workers)))
-            first = self._ledger.reserve(size)
-            self._executor.settle(Island(self.method.island(self._rng.spawn(1)[0]), first, size))
-            self._ends.add(first + size - 1)
-            self._proposed += size
-            self._rerun(size)
-        return self._proposed > before
-
-
-SCHEDULES: dict[str, type[Schedule]] = {"generational": Generational, "steady": Steady, "islands": Islands}

@@ -92,6 +92,7 @@ class JinjaTemplate:
         from calibrator.study import expressions
 
         self._encoding = _encoding(data)
+        self._arguments = data, notation, file, sample
         self._notation = notation
         self._context = expressions.context
         self._file = file
@@ -115,6 +116,10 @@ class JinjaTemplate:
             pass  # Only this point's fault.
         except Exception as error:
             raise InputError(Finding(file, _line_of(error), f"Jinja2 cannot fill this: {error}")) from None
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Compiled code cannot be pickled, so another rank compiles the text again."""
+        return JinjaTemplate, self._arguments
 
     def _render(self, point: str, seed: int) -> bytes:
         return self._template.render({"seed": seed} | self._context(self._notation.named(point))).encode(self._encoding)

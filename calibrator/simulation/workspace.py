@@ -58,15 +58,17 @@ class Workspace:
         warn: Callable[[str], None],
         token: str,
         kept: Path | None,
+        rank: int | None = None,
     ) -> None:
-        """`token` is eight hexadecimal digits of this process's own. Run folders in `kept` are not removed."""
+        """`token` is eight hexadecimal digits of this invocation's own. Run folders in `kept` are not removed."""
         self.workers = workers
         self.warn = warn
         self.kept = kept
         self._environment = environment
-        self._token = token
+        own = "" if rank is None else f"{rank:x}r"
+        self._token = token + own
         folder = scratch_folder(study)
-        self.prefix = scratch_prefix(study, token)
+        self.prefix = scratch_prefix(study, token) + own.encode()
         self.runs = self.prefix + b"runs"
         _allow_descriptors(workers)
         try:

@@ -66,6 +66,9 @@ class Notation:
         self._readers = [_reader(variable) for variable in variables]
         self._plain = not self.nagents and all(reader is float for reader in self._readers)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return Notation, (self.variables, self.nagents)
+
     def write(self, values: Floats) -> list[str]:
         """Values of shape (n, variables), or (n, variables, nagents) → n points."""
         columns = []
