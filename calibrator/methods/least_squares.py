@@ -63,7 +63,7 @@ class ResidualSearch:
         self._visited: deque[Floats] = deque(maxlen=200)
         self._minima: list[tuple[float, float]] = []
         """The cost and resolution at which each independent descent ended."""
-        self._restarts = 0
+        self._restarts = self._plateaus = 0
         self._ending: str | None = None
 
     def observe(self, results: Results) -> None:
@@ -97,7 +97,7 @@ class ResidualSearch:
     def conclude(self) -> Conclusion:
         """How well the data fix each parameter at the best point."""
         best = self.record.best
-        holder = next((each for each in (*self._running, self._leader) if each and each.centre is best), None)
+        holder = next((each for each in (self._leader, *self._running) if each and each.centre is best), None)
         with np.errstate(all="ignore"):
             return conclusion(self.record, self._rules, holder.axes if holder else self._axes, holder)
 
@@ -114,13 +114,13 @@ class ResidualSearch:
         """The first lane's needs; then, up to a multiple of the width, its spare points and the other lanes'."""
         if self._unclaimed is not None:
             lanes[:0] = self._advance([], self._from_best())
-        if self._ending and not any(descent.centre is self.record.best for descent in self._running):
+        if self._ending is not None and not any(descent.centre is self.record.best for descent in self._running):
             return []
         batch: list[Floats] = []
         rows: dict[bytes, int] = {}
         size = self._width
         for place in itertools.count():
-            while place == len(lanes) and not self._ending:
+            while place == len(lanes) and self._ending is None:
                 self._advance(lanes, self._next_start())
             if place == len(lanes):
                 break
@@ -171,9 +171,8 @@ class ResidualSearch:
     def _next_start(self) -> Requests[None]:
         if self._neighbours:
             values, held = self._neighbours.popleft()
-            known = [point for point in self.record.points if key(point.values) == key(values)]
-            if known or values not in self.record:
-                start = (known or (yield Request([values], iter(()))))[0]
+            start = self.record.find(values) if values in self.record else (yield Request([values], iter(())))[0]
+            if start is not None:
                 yield from self._descend(self._axes, start, held, independent=False)
             return
         self._restarts += 1
@@ -181,7 +180,8 @@ class ResidualSearch:
         bends: tuple[Bend, ...] = Q["bends"]
         axes = Axes(self.space, bends[(self._restarts - 1) % len(bends)])
         draws = []
-        count = 1 + int(Q["screen"] * self.space.dimension)
+        # On a plateau one run tells as much as a whole Jacobian, so after one the start is the best of several.
+        count = 1 + min(2 * self._plateaus, 2 * self.space.dimension)
         # Where minima are many, they often share most of their values with a better one.
         partial = best is not None and self._restarts % Q["partial"] == 0 and self._census()[1] > 0
         if partial and self.space.dimension > 2:
@@ -189,7 +189,7 @@ class ResidualSearch:
             draws = self._draws(axes, count, best.values)
         partial, draws = bool(draws), draws or self._draws(axes, count)
         if not draws:
-            self._ending = self._ending or "least-squares stopped early: it finds no new point to try"
+            self._ending = "least-squares stopped early: it finds no new point to try"
             if best is None and self._restarts == 1:
                 yield Request([self.space.start()], iter(()))
             return
@@ -206,10 +206,11 @@ class ResidualSearch:
         self._running.remove(descent)
         end = descent.centre
         self._visited.append(end.values)
-        if end is self.record.best:
+        if end is self.record.best and not descent.merged:
             self._leader = descent
             self._queue_neighbours(end.values)
-        if not descent.flat and (independent or end is self.record.best):
+        self._plateaus += descent.flat
+        if not descent.flat and (independent or descent is self._leader):
             self._minima.append((end.cost, descent.resolution))
         agreeing, others = self._census()
         assert self.record.cost is not None

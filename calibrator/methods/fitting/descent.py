@@ -9,13 +9,15 @@ import numpy as np
 
 from calibrator.arrays import Flags, Floats
 from calibrator.methods.fitting.axes import Axes
-from calibrator.methods.fitting.model import WILD, Model
-from calibrator.methods.fitting.record import Point, Record
+from calibrator.methods.fitting.model import WILD, Model, Noise
+from calibrator.methods.fitting.record import Point, Record, key
 from calibrator.methods.fitting.rules import Rules
 from calibrator.methods.fitting.step import Planner, Trial
 from calibrator.methods.fitting.walls import Walls
 
-P = dict(js=0.5, prior=2, kap=5, hp=0.1, most=1, h0=0.02, r0=0.3, wshr=0.9, loose=0.003, stall=0.01, wide=0.02, ws=2)
+P = dict(
+    js=0.5, prior=2, kap=5, hp=0.1, most=1, h0=0.02, r0=0.3, wshr=0.9, loose=0.003, stall=0.01, oc=0.1, wide=0.02, ws=2
+)
 _TOLERANCE = 1e-10
 """The share of the cost that a step must promise to gain."""
 _LONGEST_PROBE = 0.3
@@ -58,6 +60,8 @@ class Descent:
         self.resolution = 0.0
         """The difference in cost that noise or rounding can make."""
         self.finished = False
+        self.merged = False
+        """Whether it ended by stepping on the very point that is best."""
         self._first_probe = 0.1 if self.noisy else P["h0"]
         self.idle = np.zeros(dimension, dtype=bool)
         """The axes that changed nothing when they were probed."""
@@ -66,7 +70,10 @@ class Descent:
         self._walls = Walls(dimension, self.rng)
         self._learnt = np.zeros(dimension)
         self._model: Model | None = None
-        self._spacing = 0.0
+        self._previous: Model | None = None
+        self.noise = Noise(0.0, math.inf if self.noisy else 0.0)
+        self._tested = math.inf
+        """The spacing at which noise was last put to the test."""
         self._costs = [start.cost]
         self._misses = self._lost_in_noise = 0
         self._checked: dict[str, float] = {}
@@ -75,7 +82,9 @@ class Descent:
     @property
     def flat(self) -> bool:
         """Whether it ended on a plateau, which is no minimum."""
-        return bool(self.idle.any() and not self._movable.any())
+        if (model := self._previous) is None:
+            return False
+        return not (~self.idle & ~self.held).any() or _length(model.slopes) < 1e-4 * _length(model.features)
 
     @property
     def blocked(self) -> bool:
@@ -100,24 +109,27 @@ class Descent:
         if not self._movable.any():
             return
         yield from self._measure(self._first_probe, 5 * self._first_probe)
-        while self._movable.any() and not self._stalled():
+        while self._movable.any() and not self._stalled() and not self.merged:
+            yield from self._test_noise()
             planner = Planner(self._fit(), self.axes, self.rules, self.centre.values, self._movable)
             trial = self._plan(planner)
-            if self._outclassed(planner, trial):
-                if not (yield from self._measure(self._first_probe, 5 * self._first_probe)):
+            if known := self._better_known(trial):
+                self._move_to(known)
+            elif self._outclassed(planner, trial):
+                if not (yield from self._measure(P["oc"] / 5, P["oc"])):
                     return
             elif self._worthwhile(trial) and self._lost_in_noise < 3:
                 yield from self._step(planner, trial)
             elif not (yield from self._second_thoughts(planner)):
                 return
-        if not self._behind:
+        if not self._behind and not self.merged:
             yield from self._measure_closely()
 
     def _fit(self) -> Model:
         if self._model is None:
             self._rescale()
-            model = self._model = Model(self.record, self.axes, self.centre, self.scales, self._spacing)
-            self._spacing, self._previous = model.spacing, model
+            model = self._model = Model(self.record, self.axes, self.centre, self.scales, self.noise)
+            self.noise, self._previous = self.noise._replace(spacing=model.spacing), model
             size = math.sqrt(model.features @ model.features)
             # The second term is what the last digits of the values are worth.
             noise = model.noise + 1e-14 * math.sqrt(np.vdot(model.slopes, model.slopes))
@@ -126,8 +138,6 @@ class Descent:
             if not self._behind:
                 self.record.protect([self.centre, *model.points])
         return self._model
-
-    _previous: Model | None = None
 
     def _rescale(self) -> None:
         """Expect more curvature along steep axes, and then climb the likelihood one step."""
@@ -148,11 +158,21 @@ class Descent:
             if self._walls.heeded:
                 region = region.cut(*self._walls.draw(planner.unit, self._movable))
             trial = planner.best(region)
+            if self._better_known(trial):
+                break
             if trial.gain == -math.inf or (trial.gain > 0 and trial.values in self.record):
                 self.radius = max(min(self.radius, _length(trial.step)) / 2, _SHORTEST)
             elif self._worthwhile(trial) or not self._walls.heeded:
                 break
         return trial
+
+    def _better_known(self, trial: Trial) -> Point | None:
+        """On a grid, a step may lead to a point that another descent has paid for."""
+        known = self.record.find(trial.values)
+        return known if known and known.error < self.centre.error else None
+
+    def _move_to(self, known: Point) -> None:
+        self.centre, self._model, self.merged = known, None, known is self.record.best
 
     def _worthwhile(self, trial: Trial) -> bool:
         model = self._fit()
@@ -234,7 +254,10 @@ class Descent:
     def _second_thoughts(self, planner: Planner) -> Requests[bool]:
         """The model offers nothing. Make sure that it is right, and say whether there is reason to go on."""
         if self._behind:
-            return (yield from self._measure(1e-3, 1e-2))
+            known = [point for trial in planner.next_door() if (point := self._better_known(trial))]
+            if known:
+                self._move_to(min(known, key=lambda point: point.error))
+            return bool(known) or (yield from self._measure(1e-3, 1e-2))
         if (yield from self._measure_closely()):
             self._lost_in_noise = min(self._lost_in_noise, 2)
             return True
@@ -267,13 +290,40 @@ class Descent:
         model = self._fit()
         fine = max(model.spacing, 1e-4 * model.reach) / 100
         probed = False
-        if model.nearest > 3 * fine and self._movable.any() and self._due(f"noise {round(math.log10(fine) / 2)}"):
+        if model.nearest > 3 * fine and not self.flat and self._due(f"noise {round(math.log10(fine) / 2)}"):
             # One very short step shows how much noise there is, before a whole Jacobian is spent within it.
             steepest = int((np.linalg.norm(model.slopes, axis=1) * self._movable).argmax())
             probed = yield from self._probe([steepest], self._sizes(model, fine, above_noise=False))
+        yield from self._test_noise()
         reach = self._fit().reach
         probed |= yield from self._measure(1e-6 * reach, 1e-4 * reach)
         return probed or (yield from self._measure_widely())
+
+    def _test_noise(self) -> Requests[None]:
+        """Believe in noise only once it shows in a second difference too short for curvature to explain."""
+        model, base = self._fit(), self.centre
+        if not 0 < model.suspected < self._tested / 10 or self.flat:
+            return
+        self._tested = model.suspected
+        unit, cells = self.axes.unit(base.values), self.axes.cells(base.values)
+        steepness = np.linalg.norm(model.slopes, axis=1) / model.scales
+        axis = int((steepness * self._movable / (1 + cells * model.scales / model.suspected) ** 2).argmax())
+        step = np.zeros(len(unit))
+        step[axis] = max(model.suspected / 30 / model.scales[axis], cells[axis], 1e-13)
+        for sign in (1, -1) if unit[axis] < 0.5 else (-1, 1):
+            pair = [self.axes.moved(base.values, sign * count * step) for count in (1, 2)]
+            if key(pair[0]) != key(pair[1]) and all(v not in self.record and self.rules.allow(v) for v in pair):
+                near, far = yield from self._evaluate(pair, iter(()))
+                if near.residuals is not None and far.residuals is not None:
+                    rows = model.cost.features(np.array([base.residuals, near.residuals, far.residuals]))
+                    a, b = (self.axes.unit(point.values)[axis] - unit[axis] for point in (near, far))
+                    bend = rows[2] - rows[0] - (rows[1] - rows[0]) * (b / a)
+                    if rows[0].tobytes() != rows[2].tobytes():
+                        self.noise = self.noise._replace(ceiling=5 * _length(bend))
+                        return
+                # Failed, or too short to change a printed digit: nothing speaks against the noise.
+                self.noise = self.noise._replace(ceiling=math.inf)
+                return
 
     def _measure_widely(self) -> Requests[bool]:
         """Where noise blurs the weakest combination of slopes: central differences, which can be far longer."""

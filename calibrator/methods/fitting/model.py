@@ -25,6 +25,15 @@ _EVIDENCE = 6.0
 """The gain in log-likelihood at which noise is believed."""
 
 
+class Noise(NamedTuple):
+    """What is known of the noise before a fit."""
+
+    spacing: float
+    """That of the last fit."""
+    ceiling: float
+    """The longest that it may be. Between distant points, a narrow peak would pass for noise too."""
+
+
 class _Fit(NamedTuple):
     slopes: Floats
     covariance: Floats
@@ -35,10 +44,10 @@ class _Fit(NamedTuple):
 class Model:
     """Steps are in the unit box. Inside, each axis is multiplied by its `scale`, so that all curve alike."""
 
-    def __init__(self, record: Record, axes: Axes, centre: Point, scales: Floats, spacing: float = 0.0) -> None:
+    def __init__(self, record: Record, axes: Axes, centre: Point, scales: Floats, noise: Noise) -> None:
         assert record.cost is not None
         self.scales = scales
-        self.points, offsets, features = _neighbours(record, axes, centre, scales, spacing)
+        self.points, offsets, features = _neighbours(record, axes, centre, scales, noise.spacing)
         self.cost, features = record.cost.compressed(features)
         self.features, changes = features[0], features[1:]
         self._offsets, self._inner = offsets, offsets @ offsets.T
@@ -46,7 +55,8 @@ class Model:
         self.spacing = 0.0
         """The difference step at which noise and curvature spoil a slope equally; 0 where no noise is seen."""
         fit = self._fit()
-        self.spacing = _noise_spacing(fit.contrasts, changes)
+        self.spacing, self.suspected = _noise_spacings(fit.contrasts, changes, noise.ceiling)
+        """`suspected` is the spacing that the points would suggest if the noise could exceed its ceiling, or 0."""
         if self.spacing:
             fit = self._fit()
         surprises = fit.contrasts @ changes
@@ -164,16 +174,20 @@ def _neighbours(
     return points, offsets[rows], features
 
 
-def _noise_spacing(contrasts: Floats, changes: Floats) -> float:
+def _noise_spacings(contrasts: Floats, changes: Floats, ceiling: float) -> tuple[float, float]:
     """By maximum likelihood. Noise shows as more curvature between close points than between distant ones."""
     if len(contrasts) < 2:
-        return 0.0
+        return 0.0, 0.0
     directions, gains, _ = np.linalg.svd(np.c_[contrasts, contrasts.sum(axis=1)], full_matrices=False)
     squares = np.square(directions.T @ (contrasts @ changes)).sum(axis=1)
     if not squares.any():
-        return 0.0
-    variances = 1 + np.outer(_SPACINGS**4 / 2, gains**2)
-    unexplained = (squares / variances).sum(axis=1) / squares.sum()
-    gain = -(len(squares) * np.log(unexplained) + np.log(variances).sum(axis=1)) / 2
+        return 0.0, 0.0
+    ratios = _SPACINGS**4 / 2
+    variances = 1 + np.outer(ratios, gains**2)
+    curvatures = (squares / variances).mean(axis=1)
+    gain = -(len(squares) * np.log(curvatures / squares.mean()) + np.log(variances).sum(axis=1)) / 2
     best = int(gain.argmax())
-    return float(_SPACINGS[best]) if gain[best] > _EVIDENCE else 0.0
+    if not gain[best] > _EVIDENCE:
+        return 0.0, 0.0
+    spacing = float(_SPACINGS[best])
+    return (spacing, 0.0) if math.sqrt(curvatures[best] * ratios[best]) <= ceiling else (0.0, spacing)

@@ -56,6 +56,13 @@ class Record:
             self._values = np.array([point.values for point in self.points])
         return self._values
 
+    def find(self, values: Floats) -> Point | None:
+        """The point at these values, if it worked and its residuals are still kept."""
+        if values not in self or not self.points:
+            return None
+        rows = np.flatnonzero((self.values == values).all(axis=1))
+        return self.points[rows[0]] if len(rows) else None
+
     def reserve(self, values: Floats) -> None:
         self._seen.add(key(values))
 

@@ -63,10 +63,11 @@ def estimate(slopes: Floats, residuals: Floats, cost: Cost, doubt: Floats, final
     padded = np.c_[slopes / lengths[:, None], np.zeros((count, max(count - len(residuals), 0)))]
     directions, singular, patterns = np.linalg.svd(padded, full_matrices=False)
     errors = np.sqrt(np.maximum(np.einsum("ik,ij,jk->k", directions, doubt, directions), 0))
-    null = (singular <= 1e-9) | ((singular <= 2 * errors) & (final | (errors < 1e-3)))
+    null = (singular <= 1e-9) | ((singular <= 2 * errors) & (errors < (0.05 if final else 1e-3)))
     null[0] = False
-    leak = (np.maximum(singular, errors)[null].max(initial=0) / singular[~null].min()) ** 0.5
-    groups, tangled = _groups(directions[:, null], min(max(leak, 1e-4), 0.3 / math.sqrt(count)))
+    # A parameter is confounded where the unresolved directions, even at their steepest, make most of its variance.
+    loadings = (directions / np.where(null, np.maximum(np.maximum(singular, errors), 1e-9), singular)) ** 2
+    tangled = loadings[:, null].sum(axis=1) > loadings[:, ~null].sum(axis=1)
 
     inverse = directions[:, ~null] / singular[~null]
     patterns = patterns[~null, : len(residuals)]
@@ -90,21 +91,20 @@ def estimate(slopes: Floats, residuals: Floats, cost: Cost, doubt: Floats, final
         deviations,
         deviations * stdtrit(each, 0.975),
         np.clip(shape / spread / spread[:, None], -1, 1),
-        groups,
+        _groups(directions[:, null], tangled),
         math.sqrt(max(np.linalg.eigvalsh(inverse.T @ doubt @ inverse)[-1], 0)),
         float(np.linalg.norm(patterns @ residuals) / math.sqrt(pooled)) if pooled > 0 else 0.0,
     )
 
 
-def _groups(null: Floats, least: float) -> tuple[list[list[int]], Flags]:
-    """The parameters that have more than the `least` share in these directions, and which of them go together."""
+def _groups(null: Floats, tangled: Flags) -> list[list[int]]:
+    """Which of the tangled parameters go together in these directions."""
     projector = null @ null.T
     shares = np.sqrt(np.diag(projector))
-    tangled = shares > least
     linked = np.abs(projector) > 0.05 * np.outer(shares, shares)
     groups: list[list[int]] = []
     for place in np.flatnonzero(tangled).tolist():
         joined = [group for group in groups if linked[place, group].any()]
         merged = sorted([place, *(other for group in joined for other in group)])
         groups = [*(group for group in groups if group not in joined), merged]
-    return groups, tangled
+    return groups

@@ -11,7 +11,7 @@ from calibrator.methods.base import Conclusion
 from calibrator.methods.fitting.axes import Axes
 from calibrator.methods.fitting.cost import split
 from calibrator.methods.fitting.descent import Descent
-from calibrator.methods.fitting.model import Model
+from calibrator.methods.fitting.model import Model, Noise
 from calibrator.methods.fitting.record import Record
 from calibrator.methods.fitting.rules import Rules
 from calibrator.methods.fitting.uncertainty import Uncertainty, estimate
@@ -55,7 +55,16 @@ class _Verdict:
         for axis in np.flatnonzero(idle & self.real):
             self._warn(f"{self._quote([axis])} has no effect on the residuals near the best point; give it one value")
         fitted = self.real & ~idle
-        fitted &= ~self._on_bounds(fitted)
+        bound = self._on_bounds(fitted)
+        fitted &= ~bound
+        if model is not None:
+            # Chance alone sends a variable to a bound when its whole range is worth less than one residual.
+            effects = (
+                (sizes + 2 * errors) * (self.axes.maximum - self.axes.minimum) / self.axes.stretch(self.best.values)
+            )
+            scatter = np.linalg.norm(model.features) / math.sqrt(sum(model.cost.sizes))
+            for axis in np.flatnonzero(bound & ~unknown & (effects < scatter)):
+                self._warn(f"{self._quote([axis])} has almost no effect on the residuals over its whole range")
         if not fitted.any():
             return self.out
         if model is None or (unknown & fitted).any():
@@ -84,9 +93,10 @@ class _Verdict:
     def _model(self) -> Model | None:
         if self.best.residuals is None:
             return None
-        scales = self.descent.scales if self.descent else np.ones(len(self.names))
-        model = Model(self.record, self.axes, self.best, scales)
-        return Model(self.record, self.axes, self.best, scales, model.spacing) if model.spacing else model
+        scales, noise = np.ones(len(self.names)), Noise(0.0, math.inf)
+        if self.descent:
+            scales, noise = self.descent.scales, self.descent.noise._replace(ceiling=math.inf)
+        return Model(self.record, self.axes, self.best, scales, noise)
 
     def _final(self, model: Model) -> Flags:
         """The slopes that more runs would hardly improve."""
