@@ -76,7 +76,7 @@ class Genetic(Evolution):
         if self._nbred == 0 and count and self.space.has_start:
             values[0] = self.space.start()
             genomes[:1] = self._layout.encode(self._nearest_codes(values[:1]))
-        rows = genomes.view(f"V{8 * self._layout.nwords}").ravel().tolist()
+        rows = self._rows(genomes).tolist()
         self._outstanding.update(zip(range(self._nbred, self._nbred + count), rows, strict=True))
         self._nbred += count
         return values
@@ -103,9 +103,15 @@ class Genetic(Evolution):
         self._keep_best(self._genomes, self._written, self._errors)
 
     def _keep_best(self, genomes: Genomes, written: Floats, errors: Floats) -> None:
-        count = min(self._nsurvivors, np.count_nonzero(np.isfinite(errors)))
-        order = np.argsort(errors, kind="stable")[:count]
+        order = np.argsort(errors, kind="stable")[: np.count_nonzero(np.isfinite(errors))]
+        if self.study.schedule == "steady":
+            # A good child breeds at once here, and its clones would soon crowd out every other survivor.
+            order = order[np.sort(np.unique(self._rows(genomes[order]), return_index=True)[1])]
+        order = order[: self._nsurvivors]
         self._genomes, self._written, self._errors = genomes[order], written[order], errors[order]
+
+    def _rows(self, genomes: Genomes) -> NDArray[np.void]:
+        return genomes.view(f"V{8 * self._layout.nwords}").ravel()
 
     def _first_generation_left(self) -> int:
         return max(self._npopulation - self._nbred - self._nforeign, 0)

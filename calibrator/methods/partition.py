@@ -84,8 +84,8 @@ class Partition:
         """The share of each run's agents in each interval, shape (runs, intervals)."""
         nruns, nagents = positions.shape
         places = self._interval_of(positions) + len(self) * np.arange(nruns)[:, None]
-        counts: Floats = np.bincount(places.ravel(), minlength=nruns * len(self)).astype(float)
-        return counts.reshape(nruns, len(self)) / nagents
+        use: Floats = np.bincount(places.ravel(), minlength=nruns * len(self)).reshape(nruns, len(self)) / nagents
+        return use
 
     def credit(self, positions: Floats, rewards: Floats, rate: float) -> None:
         """Learn from a batch, and adapt the intervals."""

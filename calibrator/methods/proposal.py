@@ -14,6 +14,7 @@ UNIFORM_SHARE = 0.1
 """Of the draws. No weight exceeds its inverse, so no region is ever left out."""
 _NEIGHBOURS = 10
 _WIDENING = 1.5
+_SPREADS, _FEWEST_FOR_A_SPREAD = 3.0, 4
 _NARROWEST = 1e-9
 _PAIRS = 2**16
 """The distances that are computed at once: few enough to stay in the processor's cache."""
@@ -30,8 +31,7 @@ class Proposal:
             return
         self._centres = centres
         self._weights = weights / weights.sum()
-        offsets = centres[_neighbours(centres * _relevance(centres, patterns))] - centres[:, None]
-        self._deviations = np.maximum(_WIDENING * np.sqrt(np.mean(offsets**2, axis=1)), _NARROWEST)
+        self._deviations = _deviations(centres, patterns)
         self._below = ndtr(-centres / self._deviations)
         self._inside = ndtr((1.0 - centres) / self._deviations) - self._below
 
@@ -58,19 +58,21 @@ class Proposal:
         return 1.0 / (UNIFORM_SHARE + (1.0 - UNIFORM_SHARE) * mixture)
 
 
-def _relevance(centres: Floats, patterns: Integers) -> Floats:
-    """How much each axis counts in finding neighbours: little, if a pattern's points are spread evenly along it.
-
-    Otherwise the variables that do nothing would decide who is near, and every Gaussian would be wide on every axis.
-    """
+def _deviations(centres: Floats, patterns: Integers) -> Floats:
+    """Each Gaussian's width on each axis: by its neighbours, but not far beyond the spread of its own pattern."""
     _, own, counts = np.unique(patterns, return_inverse=True, return_counts=True)
-    freedom = len(centres) - len(counts)
-    if freedom <= _NEIGHBOURS:
-        return np.ones(centres.shape[1])
     means = np.column_stack([np.bincount(own, column) / counts for column in centres.T])
-    variances = np.sum((centres - means[own]) ** 2, axis=0) / freedom
-    relevance: Floats = np.maximum(np.abs(1.0 - 12.0 * variances), 0.03) ** 2
-    return relevance
+    squares = np.column_stack([np.bincount(own, column**2) for column in (centres - means[own]).T])
+    relevance = np.ones(centres.shape[1])
+    if (freedom := len(centres) - len(counts)) > _NEIGHBOURS:
+        # An axis along which patterns are spread evenly (variance 1/12) counts little in finding neighbours.
+        # Otherwise the variables that do nothing would decide who is near, and every Gaussian would be wide.
+        relevance = np.maximum(np.abs(1.0 - 12.0 * squares.sum(axis=0) / freedom), 0.03) ** 2
+    offsets = centres[_neighbours(centres * relevance)] - centres[:, None]
+    spreads = np.sqrt(squares / np.maximum(counts - 1, 1)[:, None])
+    widest = np.where(counts[:, None] >= _FEWEST_FOR_A_SPREAD, _SPREADS * spreads, np.inf)[own]
+    deviations: Floats = np.minimum(_WIDENING * np.sqrt(np.mean(offsets**2, axis=1)), widest)
+    return np.maximum(deviations, _NARROWEST)
 
 
 def _neighbours(points: Floats) -> Integers:
