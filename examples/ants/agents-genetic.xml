@@ -4,7 +4,6 @@
                     speed=@speed@ patch_ahead=@patch_ahead@ angle_vision=@angle_vision@ drop_size=@drop_size@"
            algorithm="genetic" npopulation="50" ngenerations="100" mutation="0.2" reproduction="0.2" adaptation="0.2"
            budget="3000">
-  <experiment name="colony"/>
   <objective name="delivered" index="4" maximize="true"/>
   <variable name="speed" minimum="0" maximum="20" nbits="10"/>
   <variable name="patch_ahead" minimum="0" maximum="10" nbits="10"/>

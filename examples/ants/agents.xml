@@ -4,7 +4,6 @@
 <calibrate command="ants ants=25 ticks=500 diffusion=50 evaporation=10 seed=@seed@
                     speed=@speed@ patch_ahead=@patch_ahead@ angle_vision=@angle_vision@ drop_size=@drop_size@"
            algorithm="dichotomic" nagents="25" budget="3000">
-  <experiment name="colony"/>
   <objective name="delivered" index="4" maximize="true"/>
   <variable name="speed" minimum="0" maximum="20" per_agent="true"/>
   <variable name="patch_ahead" minimum="0" maximum="10" per_agent="true"/>

@@ -2,8 +2,7 @@
 <!-- Which kinds of collective motion can the birds produce? -->
 <calibrate command="flocking vision=@vision@ separation=@separation@ align=@align@ cohere=@cohere@
                     separate=@separate@ seed=@seed@"
-           algorithm="pse" replications="5" budget="4000">
-  <experiment name="sky"/>
+           algorithm="pse" replications="3" budget="3000">
   <observable name="group" step="1"/>
   <observable name="diffusion" step="0.2"/>
   <observable name="velocity" step="0.05"/>

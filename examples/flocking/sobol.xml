@@ -2,8 +2,7 @@
 <!-- The patterns that a Sobol sequence finds with the budget of input.xml. -->
 <calibrate command="flocking vision=@vision@ separation=@separation@ align=@align@ cohere=@cohere@
                     separate=@separate@ seed=@seed@"
-           algorithm="sobol" replications="5" budget="4000">
-  <experiment name="sky"/>
+           algorithm="sobol" replications="3" budget="3000">
   <observable name="group" step="1"/>
   <observable name="diffusion" step="0.2"/>
   <observable name="velocity" step="0.05"/>

@@ -3,10 +3,10 @@
 <calibrate simulator="rastrigin" algorithm="Monte-Carlo" nsimulations="2896" climbing="coordinates"
            nsteps="100" nfinal_steps="0">
   <experiment name="rastrigin" template1="point.in"/>
-  <variable name="x1" minimum="-5.12" maximum="5.12" step="1"/>
-  <variable name="x2" minimum="-5.12" maximum="5.12" step="1"/>
-  <variable name="x3" minimum="-5.12" maximum="5.12" step="1"/>
-  <variable name="x4" minimum="-5.12" maximum="5.12" step="1"/>
-  <variable name="x5" minimum="-5.12" maximum="5.12" step="1"/>
-  <variable name="x6" minimum="-5.12" maximum="5.12" step="1"/>
+  <variable name="x1" minimum="-4.12" maximum="6.12" step="1"/>
+  <variable name="x2" minimum="-4.12" maximum="6.12" step="1"/>
+  <variable name="x3" minimum="-4.12" maximum="6.12" step="1"/>
+  <variable name="x4" minimum="-4.12" maximum="6.12" step="1"/>
+  <variable name="x5" minimum="-4.12" maximum="6.12" step="1"/>
+  <variable name="x6" minimum="-4.12" maximum="6.12" step="1"/>
 </calibrate>

@@ -3,10 +3,10 @@
 <calibrate simulator="rastrigin" algorithm="Monte-Carlo" nsimulations="512" niterations="8" nbest="4"
            tolerance="0.1">
   <experiment name="rastrigin" template1="point.in"/>
-  <variable name="x1" minimum="-5.12" maximum="5.12"/>
-  <variable name="x2" minimum="-5.12" maximum="5.12"/>
-  <variable name="x3" minimum="-5.12" maximum="5.12"/>
-  <variable name="x4" minimum="-5.12" maximum="5.12"/>
-  <variable name="x5" minimum="-5.12" maximum="5.12"/>
-  <variable name="x6" minimum="-5.12" maximum="5.12"/>
+  <variable name="x1" minimum="-4.12" maximum="6.12"/>
+  <variable name="x2" minimum="-4.12" maximum="6.12"/>
+  <variable name="x3" minimum="-4.12" maximum="6.12"/>
+  <variable name="x4" minimum="-4.12" maximum="6.12"/>
+  <variable name="x5" minimum="-4.12" maximum="6.12"/>
+  <variable name="x6" minimum="-4.12" maximum="6.12"/>
 </calibrate>

@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <!-- Which values bring the worst of the three objectives lowest? -->
 <calibrate command="simpoplocal rmax=@Rmax@ impact=@InnovationImpact@ creation=@Pcreation@ diffusion=@Pdiffusion@
-                    decay=@DistanceDecay@ give_up=0.1 seed=@seed@"
+                    decay=@DistanceDecay@ runs=40 give_up=0.1 seed=@seed@"
            norm="maximum" budget="1000">
   <experiment name="settlements">
     <input link="settlements.csv"/>

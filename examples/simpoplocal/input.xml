@@ -1,8 +1,8 @@
 <?xml version="1.0"?>
 <!-- At which values of each parameter can all three objectives be brought below 0.1? -->
 <calibrate command="simpoplocal rmax=@Rmax@ impact=@InnovationImpact@ creation=@Pcreation@ diffusion=@Pdiffusion@
-                    decay=@DistanceDecay@ give_up=0.1 seed=@seed@"
-           algorithm="profile" profile="all" nbins="20" validity="0.1" norm="maximum" budget="6000">
+                    decay=@DistanceDecay@ runs=40 give_up=0.1 seed=@seed@"
+           algorithm="profile" profile="all" nbins="20" validity="0.1" norm="maximum" budget="10000">
   <experiment name="settlements">
     <input link="settlements.csv"/>
   </experiment>

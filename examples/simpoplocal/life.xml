@@ -1,8 +1,8 @@
 <?xml version="1.0"?>
 <!-- Does it matter for how long an innovation can be passed on? -->
 <calibrate command="simpoplocal rmax=@Rmax@ impact=@InnovationImpact@ creation=@Pcreation@ diffusion=@Pdiffusion@
-                    decay=@DistanceDecay@ life=@InnovationLife@ give_up=0.1 seed=@seed@"
-           algorithm="profile" profile="InnovationLife" nbins="12" validity="0.1" norm="maximum" budget="4000">
+                    decay=@DistanceDecay@ life=@InnovationLife@ runs=40 give_up=0.1 seed=@seed@"
+           algorithm="profile" profile="InnovationLife" nbins="12" validity="0.1" norm="maximum" budget="3000">
   <experiment name="settlements">
     <input link="settlements.csv"/>
   </experiment>

@@ -238,6 +238,7 @@ static int ascending(const void *a, const void *b)
     return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
 }
 
+/* Leaves the values sorted. */
 static double median(double *values, int count)
 {
     qsort(values, count, sizeof *values, ascending);
@@ -297,8 +298,10 @@ int main(int argc, char **argv)
             continue;
         next_look *= 2;
         shape = rejected / (2.0 * done), size = median(size_gaps, done), time = median(time_gaps, done);
-        /* Near 0.1 the noisiest objective, shape, has a standard error of about 0.22 / √runs: allow three of them. */
-        if (fmax(shape, fmax(size, time)) > give_up + 0.66 / sqrt(done))
+        /* Near 0.1, shape has a standard error of about 0.22 / √runs: allow three of them. The two gaps have long
+         * tails, since growth can fail to take off, so they are judged by their lower quartiles. */
+        int quartile = (done - 1) / 4;
+        if (fmax(shape, fmax(size_gaps[quartile], time_gaps[quartile])) > give_up + 0.66 / sqrt(done))
             break;
     }
     printf("%.6g %.6g %.6g\n", shape, size, time);

@@ -13,7 +13,7 @@ SEARCHES = {
     "Latin hypercube": ("lhs", {}, ORANGE),
     "Sobol": ("sobol", {}, GREY),
 }
-SEEDS = (1, 2, 3)
+SEEDS = (1, 2)
 
 
 def observed(results):
@@ -36,11 +36,11 @@ def discovery(folder, curves, plane):
         counts = np.array([found_so_far(cells(each, (1, 0.2, 0.05))) for each in values])
         coarse = [len(set(cells(each[:, 1:], (0.2, 0.05)))) for each in values]
         print(f"    {label}: {counts[:, -1]} patterns, {counts[:, 999]} after 1,000; {coarse} without the group size")
-        runs = 5 * np.arange(1, counts.shape[1] + 1)
+        runs = 3 * np.arange(1, counts.shape[1] + 1)
         curves.plot(runs, np.median(counts, axis=0), color=colour, label=label)
         if label in ("PSE", "Latin hypercube"):
             plane.plot(values[0][:, 2], values[0][:, 1], ".", color=colour, markersize=1.5)
-    curves.set(xlabel="runs", ylabel="patterns found", xticks=[0, 10000, 20000])
+    curves.set(xlabel="runs", ylabel="patterns found")
     plane.set(xlabel="velocity", ylabel="relative diffusion")
 
 

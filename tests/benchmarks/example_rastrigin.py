@@ -25,7 +25,7 @@ def main():
     figure.legend(loc="outside upper center", ncols=3)
     save(figure, folder / "profile.png")
     for name in TOUR:
-        errors = [timed(folder / f"{name}.xml", seed=seed).summary["best"]["error"] for seed in range(1, 6)]
+        errors = [timed(folder / f"{name}.xml", seed=seed).summary["best"]["error"] for seed in range(1, 4)]
         print(f"    {name}: median {np.median(errors):.3g}, from {min(errors):.3g} to {max(errors):.3g}")
 
 
