@@ -7,7 +7,8 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from calibrator.arrays import Flags, Floats
-from calibrator.methods.base import Results
+from calibrator.methods.base import Problem, Results
+from calibrator.methods.constraints import Constraints
 from calibrator.methods.space import Space
 
 
@@ -16,7 +17,6 @@ class Sample(NamedTuple):
 
     points: Floats
     errors: Floats
-    infeasible: Flags
 
 
 _End = TypeVar("_End")
@@ -27,10 +27,11 @@ Search: TypeAlias = Generator[Floats, Sample, _End]
 class Archive:
     """Every evaluation, whichever search asked for it."""
 
-    def __init__(self, space: Space, *, noisy: bool = False) -> None:
-        self.space = space
+    def __init__(self, problem: Problem) -> None:
+        self.space = space = Space(problem.study.variables)
+        self.constraints = Constraints(problem.study, space) if problem.study.constraints and space.dimension else None
         self.dimension = space.dimension
-        self.noisy = noisy
+        self.noisy = problem.noisy
         self.discrete: Flags = space.discrete[space.free]
         self.unordered: Flags = np.array([len(space.variables[place].choices) > 2 for place in space.free], dtype=bool)
         self.levels: Floats = np.where(self.discrete, (space.maximum - space.minimum + 1)[space.free], math.inf)
@@ -42,6 +43,8 @@ class Archive:
         self._start_values = space.start()
         self.best = self.start = space.to_unit(self._start_values)
         self.lowest = math.inf
+        self.estimate: Floats | None = None
+        """Under noise, where the minimum is thought to be."""
         self.agreed = False
         """Whether enough independent searches have ended at the best point."""
         self._ends: list[tuple[Floats, float]] = []
@@ -49,7 +52,6 @@ class Archive:
         """How far the first errors were above the best: the scale on which others count as equal to it."""
         self._points = np.empty((16, space.dimension))
         self._errors = np.empty(16)
-        self._infeasible = np.empty(16, dtype=bool)
         self._rows: dict[bytes, int] = {}
 
     @property
@@ -79,11 +81,14 @@ class Archive:
         return self._rows.get(values.tobytes())
 
     def count_new(self, points: Floats) -> int:
-        """How many different points among these have not been evaluated."""
+        """How many of these points would be simulated."""
+        points = points[self.allowed(points)]
+        if self.noisy:
+            return len(points)
         return len({values.tobytes() for values in self.values(points)}.difference(self._rows))
 
     def sample(self, rows: list[int]) -> Sample:
-        return Sample(self._points[rows], self._errors[rows], self._infeasible[rows])
+        return Sample(self._points[rows], self._errors[rows])
 
     def add(self, results: Results, proposed: Floats | None = None) -> range:
         """Store results, and give their rows."""
@@ -91,10 +96,8 @@ class Archive:
         if end > len(self._errors):
             self._points = np.resize(self._points, (2 * end, self.dimension))
             self._errors = np.resize(self._errors, 2 * end)
-            self._infeasible = np.resize(self._infeasible, 2 * end)
         self._points[first:end] = self.space.to_unit(results.values)
         self._errors[first:end] = results.errors
-        self._infeasible[first:end] = results.infeasible
         self.size = end
         self.spent += int(results.simulated.sum())
         for values in (results.values + 0.0, () if proposed is None else proposed):
@@ -123,16 +126,24 @@ class Archive:
             alike = sum(self.is_best(*end) for end in self._ends)
             self.agreed = alike >= 3 + (len(self._ends) - alike) // 4
 
-    def remote(self, rng: np.random.Generator, candidates: int = 10) -> Floats:
+    def allowed(self, points: Floats) -> Flags:
+        return np.ones(len(points), dtype=bool) if self.constraints is None else self.constraints.allow(points)
+
+    def draw(self, rng: np.random.Generator, count: int, share: float = 1.0) -> Floats:
+        """Random points, from the box shrunk towards the start; within the constraints if a few tries manage that."""
+        tries = count if self.constraints is None else max(20, min(10 * count, 1000), count)
+        points = self.start + share * (rng.random((tries, self.dimension)) - self.start)
+        return points[np.argsort(~self.allowed(points), kind="stable")[:count]]
+
+    def remote(self, rng: np.random.Generator) -> Floats:
         """A random point that is far from those evaluated lately."""
-        points = rng.random((candidates, self.dimension))
-        seen = self.points[-2000:]
+        points, seen = self.draw(rng, 10), self.points[-2000:]
         if not len(seen):
             return self.snap(points[0])
         squares = (points**2).sum(axis=1)[:, None] - 2 * points @ seen.T + (seen**2).sum(axis=1)
         # Without the cap by the distance to the edge, the corners would always win.
         room = np.minimum(np.sqrt(np.maximum(squares.min(axis=1), 0)), _edge(points) * 2 * self.dimension)
-        return self.snap(points[room.argmax()])
+        return self.snap(points[(room * self.allowed(points)).argmax()])
 
 
 def _edge(points: Floats) -> Floats:

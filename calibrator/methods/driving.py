@@ -21,10 +21,12 @@ _FEW = 100
 _Answer = TypeVar("_Answer")
 
 
-def advance(search: Generator[Floats, _Answer, object], answer: _Answer) -> Floats | None:
-    """Its next request, or None where it has ended."""
+def advance(search: Generator[Floats, _Answer, object], answer: _Answer | None = None) -> Floats | None:
+    """Its next request (without an answer, its first), or None where it has ended."""
     try:
-        return search.send(answer)
+        # Errors may be of any size, and each search copes with what overflows.
+        with np.errstate(all="ignore"):
+            return search.send(answer)  # type: ignore[arg-type]
     except StopIteration:
         return None
 
@@ -34,7 +36,7 @@ class BoxSearch(Stepwise):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.archive = Archive(self.space, noisy=problem.noisy)
+        self.archive = Archive(problem)
         self.width = self.study.npopulation or 1
         if self.budget is None:
             usual = min(200 * (self.space.dimension + 1), 20_000)
@@ -49,13 +51,21 @@ class BoxSearch(Stepwise):
     def adopt(self, results: Results) -> None:
         self.archive.add(results)
 
+    def estimate(self) -> Floats | None:
+        """Under noise, the values that it takes to be best: the lowest error is mostly a lucky draw."""
+        point = self.archive.estimate
+        if point is None or not self.archive.allowed(point[None])[0]:
+            return None
+        values: Floats = self.archive.values(point[None])[0]
+        return values
+
     def drive(self, search: Search[None]) -> Steps:
         """Answer the search's requests from the archive where that is possible, and yield the rest as values."""
         archive = self.archive
         untried = _untried(archive, self.rng)
         impatient = self.problem.budget is None and archive.capacity > _FEW
         idle = 0
-        points = next(search, None)
+        points = advance(search)
         while points is not None:
             values = archive.values(points)
             if archive.noisy:
@@ -95,7 +105,7 @@ def _untried(archive: Archive, rng: np.random.Generator) -> Iterator[Floats]:
 
 
 def filled(
-    archive: Archive, rng: np.random.Generator, lead: Search[None], spare: Callable[[], Search[None]], width: int
+    archive: Archive, rng: np.random.Generator, lead: Search[None], spare: Callable[[], Search[object]], width: int
 ) -> Search[None]:
     """The lead search, with each batch made up to a multiple of `width` by further searches that run beside it."""
     if width == 1:
@@ -112,7 +122,7 @@ def filled(
                 break
             parts.append(other.take(room))
             room -= archive.count_new(parts[-1])
-        sample = yield np.vstack([*parts, rng.random((room, archive.dimension))])
+        sample = yield np.vstack([*parts, archive.draw(rng, room)])
         edges = np.cumsum([len(part) for part in parts])
         first, *rest, _ = map(Sample._make, zip(*(np.split(column, edges) for column in sample), strict=True))
         for other, answer in zip(others, rest, strict=False):
@@ -123,13 +133,13 @@ def filled(
 class _Beside:
     """One search after another, whose requests are met a few points at a time."""
 
-    def __init__(self, begin: Callable[[], Search[None]]) -> None:
+    def __init__(self, begin: Callable[[], Search[object]]) -> None:
         self._search = self._endless(begin)
         self._waiting: Floats | None = None
         self._answers: list[Sample] = []
 
     @staticmethod
-    def _endless(begin: Callable[[], Search[None]]) -> Search[None]:
+    def _endless(begin: Callable[[], Search[object]]) -> Search[None]:
         while True:
             yield from begin()
 
@@ -153,4 +163,4 @@ def foothold(archive: Archive, rng: np.random.Generator, width: int) -> Search[N
     share = 0.0
     while archive.lowest == math.inf and archive.dimension:
         share = min(1.0, share + 0.2)
-        yield archive.start + share * (rng.random((width, archive.dimension)) - archive.start)
+        yield archive.draw(rng, width, share)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from calibrator.arrays import Floats
-from calibrator.methods import surrogate
+from calibrator.methods import surface, surrogate
 from calibrator.methods.archive import Archive, Search, P
 from calibrator.methods.distribution import Distribution
 from calibrator.methods.driving import foothold
@@ -27,16 +27,23 @@ def restarts(
     """IPOP-CMA-ES (Auger and Hansen 2005): run after run, each with twice the population of the last."""
     yield from foothold(archive, rng, width)
     mean, spread = archive.best, 0.2
+    best = surface.Estimate(mean, math.inf)
+    trusted = False
     while archive.dimension:
         run = Run(archive, rng, mean, spread, population, width=width, modelled=modelled)
-        yield from run.search()
+        yield from run.search(trusted=trusted)
         population = larger(population, archive.dimension)
-        if archive.noisy:
-            # It was the noise that stopped it, and a larger population sees through more of it.
-            mean, spread = run.distribution.mean, float(np.clip(2 * run.distribution.deviations.max(), 0.02, 0.2))
-        else:
+        ended = run.distribution
+        mean = rng.uniform(0.1, 0.9, archive.dimension)
+        if not archive.noisy:
             archive.count_restart(run.point, run.error)
-            mean = rng.uniform(0.1, 0.9, archive.dimension)
+        elif modelled and surface.suits(archive):
+            shape = ended.root() * math.sqrt(archive.dimension) * 1.5
+            best = yield from surface.settle(archive, rng, ended.mean, shape, best, width)
+            population = larger(population, archive.dimension)
+        else:
+            # It was the noise that stopped it, and a larger population sees through more of it.
+            mean, spread, trusted = ended.mean, float(np.clip(2 * ended.deviations.max(), 0.02, 0.2)), True
 
 
 class Run:
@@ -68,7 +75,9 @@ class Run:
         self._medians: list[float] = []
         self._window = 5 + math.ceil(10 * dimension / population)
 
-    def search(self) -> Search[None]:
+    def search(self, *, trusted: bool = False) -> Search[None]:
+        """With `trusted`, its recent means make the archive's `estimate`."""
+        means: list[Floats] = []
         archive, distribution, model = self._archive, self.distribution, self._model
         hint = None
         while True:
@@ -77,22 +86,28 @@ class Run:
                 model.frame(distribution.mean, distribution.root())
             errors = yield from self._evaluate(points)
             done = ~np.isnan(errors)
-            order = errors if model is None or done.all() else model.predict(points)
+            order = errors if model is None or done.all() else np.where(np.isinf(errors), errors, model.predict(points))
             # Among equals, and so among failures, those nearest to the best point come first.
             distances = np.linalg.norm(points - (self.point if self.error < math.inf else archive.best), axis=1)
             distribution.tell(np.lexsort((distances, order)).argsort().astype(float))
             if model is not None:
                 hint = model.minimum()
-            known = np.sort(errors[done])
+            known = np.sort(errors[np.isfinite(errors)] if np.isfinite(errors).any() else errors)
             self._bests.append(float(known[0]))
             self._medians.append(float(known[len(known) // 2]))
+            if trusted:
+                means.append(distribution.mean)
+                archive.estimate = np.mean(means[-1 - len(means) // 3 :], axis=0)
             if self._ended():
                 return
 
     def _evaluate(self, points: Floats) -> Search[Floats]:
         """Their errors, and NaN where the surrogate is trusted instead."""
-        model, size = self._model, len(points)
-        errors = np.full(size, np.nan)
+        model = self._model
+        errors = np.where(self._archive.allowed(points), np.nan, math.inf)
+        if not (size := int(np.isnan(errors).sum())):
+            return (yield points).errors
+        failures = False
         goal = size if model is None or self._failures else 1 + max(size // 50, 4 - len(model))
         while (waiting := np.flatnonzero(np.isnan(errors))).size:
             done = size - len(waiting)
@@ -105,7 +120,7 @@ class Run:
             if sample.errors.min() < self.error:
                 self.point, self.error = sample.points[sample.errors.argmin()], float(sample.errors.min())
             # The surrogate knows nothing of failures, so where there are some every point is tried.
-            self._failures = bool(np.isinf(errors).any())
+            self._failures = failures = failures or bool(np.isinf(sample.errors).any())
             if model is not None:
                 model.add(sample.points, sample.errors)
                 latest = int(max(15, min(1.2 * done, 0.75 * size)))
@@ -132,7 +147,9 @@ class Run:
             and low - self._archive.lowest > P("cab", 3) * (high - low)
         ):
             return True
-        span = (2 if self._archive.noisy else 6) * window
+        # Where a regression takes over, the first sign of noise is reason enough.
+        prompt = self._model is not None and surface.suits(self._archive)
+        span = int((6 if not self._archive.noisy else P("sp", 0.5) if prompt else 2) * window)
         span = max(span, len(bests) // 5)
         return len(bests) >= 2 * span and all(
             sorted(past[-span:])[span // 2] >= sorted(past[-2 * span : -span])[span // 2] for past in (bests, medians)

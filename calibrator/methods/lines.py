@@ -27,6 +27,8 @@ def neighbours(
             for row, (axis, place) in zip(points, moves[first:], strict=False):
                 row[axis] = place
             sample = yield points
+            if sample.errors.min() == error < math.inf:
+                point = sample.points[sample.errors.argmin()]  # A plateau may have a way down at its far side.
             while sample.errors.min() < error:
                 stride = sample.points[sample.errors.argmin()] - point
                 point, error = sample.points[sample.errors.argmin()], float(sample.errors.min())

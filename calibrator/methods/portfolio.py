@@ -18,10 +18,12 @@ MOST_VARIABLES = 200
 class Portfolio:
     """Two strands share one archive: descents, which win on smooth errors, and CMA-ES, which wins on the rest.
 
-    `brief` says that the budget is too small for a first design with two points on each axis.
+    `brief` says that the budget is too small for a first design with two points on each axis. With
+    `thorough`, restarts are given the time to show whether they agree.
     """
 
-    def __init__(self, archive: Archive, rng: np.random.Generator, *, width: int, brief: bool) -> None:
+    def __init__(self, archive: Archive, rng: np.random.Generator, *, width: int, brief: bool, thorough: bool) -> None:
+        self._patience = P("pt", 100.0) if thorough else 1.0
         self._archive, self._rng, self._width, self._brief = archive, rng, width, brief
         self._ordered: Flags = ~archive.unordered & (archive.levels > 4)
         self._polished = math.inf
@@ -67,6 +69,9 @@ class Portfolio:
             self._alone_until = archive.size + 200 * archive.dimension
             yield from lines.Lines(archive, power).run()
             yield from self._polish()
+        # While restarts keep coming to one minimum, more of them are the cheapest way to make sure of it.
+        while not archive.agreed and (yield from self._restart(self._width)):
+            pass
         self._alone_until = 0
         while True:
             yield from self._restart(self._width)
@@ -89,10 +94,15 @@ class Portfolio:
             archive.count_restart(run.point, run.error)
             mean, population = self._rng.uniform(0.2, 0.8, archive.dimension), larger(population, archive.dimension)
 
-    def _restart(self, width: int) -> Search[None]:
-        """A descent from somewhere new."""
-        point, error = yield from self._descend(self._archive.remote(self._rng), P("rr", 0.1), width, choose=True)
-        self._archive.count_restart(point, error)
+    def _restart(self, width: int) -> Search[bool]:
+        """A descent from somewhere new. Did it come to the best point?"""
+        archive = self._archive
+        point = archive.remote(self._rng)
+        if width == 1 and (yield point[None]).errors[0] == math.inf:
+            return False
+        point, error = yield from self._descend(point, P("rr", 0.1), width, choose=True)
+        archive.count_restart(point, error)
+        return archive.is_best(point, error)
 
     def _hop(self) -> Search[None]:
         """A descent from near the best point: the minimum next door is often better still."""
@@ -134,11 +144,14 @@ class Portfolio:
         moving = self._ordered.copy()
         if (first or choose or not moving.any()) and not moving.all():
             point, _ = yield from lines.neighbours(archive, rng, point, ~moving, width)
+        error, patience = math.inf, self._patience if choose else 1.0
         if held is not None:
             moving[held] = False
         while True:
             if moving.any():
-                region = TrustRegion(archive, rng, point, radius, moving, width=width, settled=self._polished)
+                region = TrustRegion(
+                    archive, rng, point, radius, moving, width=width, settled=self._polished, patience=patience
+                )
                 end = yield from region.search(warm=warm, brief=first and self._brief)
                 point, error, warm = region.point, region.error, True
                 self.log.append((end.name[0], archive.size, error, None))
@@ -148,9 +161,9 @@ class Portfolio:
                     continue
                 if end is not End.SETTLED:
                     return point, error
-            before = point
+            before = error
             point, error = yield from lines.neighbours(archive, rng, point, archive.discrete, width)
             moving, radius = ~archive.discrete, 0.05
-            if (point == before).all() or not moving.any():
+            if error >= before or not moving.any():
                 self._polished = min(self._polished, error)
                 return point, error

@@ -24,6 +24,8 @@ class Fit(NamedTuple):
     """How well the points fix the slope along each of `directions`, least first; about 1 from one at the ball's edge."""
     directions: Floats
     """One a column."""
+    unit: float = 1.0
+    """The error that 1 stands for in the gradient and the Hessian."""
 
 
 class Quadratic:
@@ -36,18 +38,24 @@ class Quadratic:
         self._gradients = np.zeros((len(_POWERS), dimension))
         self._hessians = np.zeros((len(_POWERS), dimension, dimension))
         self._misses = np.zeros(len(_POWERS))
-        self._error = 0.0
+        self._error, self._unit = 0.0, 1.0
         self._chosen = 0
 
     def fit(self, steps: Floats, rises: Floats, error: float, shape: Floats, inverse: Floats) -> Fit:
         """From steps away from the centre, nearest first, and how far their errors are above the centre's `error`.
 
+        One of the nearest, twice as many as the variables, must be above it.
         `shape` maps the unit ball to the trust region, and `inverse` maps it back.
         """
         dimension, models = steps.shape[1], len(_POWERS)
+        # In a unit of their own, errors of any size can be squared.
+        unit = max(abs(error), float(rises[: 2 * dimension][rises[: 2 * dimension] > 0].min()))
+        change = np.clip(self._unit / unit, 1e-30, 1e30)
+        error, rises = error / unit, np.minimum(rises / unit, 1e40)
+        self._hessians *= change
         if error > 0 and self._error > 0:
-            self._hessians *= (np.clip(error / self._error, 1e-30, 1e30) ** (1 - _POWERS))[:, None, None]
-        self._error = error
+            self._hessians *= (np.clip(error / (self._error * change), 1e-30, 1e30) ** (1 - _POWERS))[:, None, None]
+        self._error, self._unit = error, unit
         z = steps @ inverse.T
         squares = (z * z).sum(axis=1)
         products = z @ z.T
@@ -78,22 +86,19 @@ class Quadratic:
         broken = ~(np.abs(self._hessians).max(axis=(1, 2)) + np.abs(self._gradients).max(axis=1) < 1e150)
         self._hessians[broken], self._gradients[broken] = 0.0, 0.0
         self._chosen = int(self._misses.argmin()) if error > 0 else 0
-        return Fit(
-            slopes[:, self._chosen] * ~broken[self._chosen],
-            shape.T @ self._hessians[self._chosen] @ shape,
-            knowledge,
-            directions,
-        )
+        gradient, hessian = self._gradients[self._chosen], self._hessians[self._chosen]
+        return Fit(gradient @ shape, shape.T @ hessian @ shape, knowledge, directions, unit)
 
     def judge(self, step: Floats, rise: float) -> float:
         """Score each power by how well it foresaw this step's rise, and give the chosen one's forecast."""
+        rise = min(rise / self._unit, 1e40)
         forecasts = self._gradients @ step + 0.5 * (self._hessians @ step) @ step
         if self._error > 0:
             logarithms = np.log1p(np.clip(forecasts * _POWERS / self._error, -1 + 1e-16, 1e100)) / _POWERS
             forecasts[1:] = self._error * np.expm1(np.minimum(logarithms[1:], 50))
             misses = np.log(np.abs(forecasts - rise) + 0.01 * abs(rise) + 1e-300)
             self._misses = 0.9 * self._misses + misses - misses[0]
-        return float(forecasts[self._chosen])
+        return float(forecasts[self._chosen]) * self._unit
 
     def _warp(self, rises: Floats) -> Floats:
         """A column for each power, scaled to the error's own slope at the centre."""
