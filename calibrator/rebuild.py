@@ -1,44 +1,212 @@
 """Rebuilds the tables of a study that is running or was killed, by replaying its journal without running anything."""
 
 import contextlib
+import json
+import math
+import os
+import re
+import tempfile
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from calibrator.errors import Finding, InputError
 from calibrator.execution.base import Island
 from calibrator.listener import Listener
 from calibrator.loop import stop as stops
+from calibrator.loop.conclusions import best_of, conclude
 from calibrator.loop.ledger import Ledger
 from calibrator.methods.base import Conclusion
-from calibrator.results.changes import recorded_study
-from calibrator.results.journal import StoredRecord
-from calibrator.results.outcome import Best, Outcome
-from calibrator.results.past import JOURNAL, Past, read_past
+from calibrator.results.changes import fingerprints, recorded_study
+from calibrator.results.journal import StoredRecord, cannot_write
+from calibrator.results.outcome import Outcome
+from calibrator.results.past import FORMAT, JOURNAL, Past, read_past
 from calibrator.results.writer import gather, write_tables
 from calibrator.search import Search, create_method
+from calibrator.simulation.batches import Batcher
 from calibrator.simulation.plan import Plan
 from calibrator.simulation.records import Evaluation
 from calibrator.simulation.scorer import Scorer
 from calibrator.study.model import Study
+
+SUMMARY = "summary.json"
+EVALUATIONS = "evaluations.csv"
+TABLES = {
+    "fit.csv": "comparisons",
+    "profile.csv": "nbins",
+    "patterns.csv": "patterns",
+    "discovery.csv": "patterns",
+    "pareto.csv": "front",
+    "intervals.csv": "no_effect_seen",
+}
+"""Each table that only some studies have, and the key of the summary that goes with it."""
+
+_PATIENCE = 2.0
+"""The seconds of CPU time for replaying an unfinished study. Its method then adopts the rest, as on a resume."""
+_EXACT = ("ppse", "dichotomic")
+"""Their answers rest on how each point was drawn, so their replay is never cut short."""
+_OWN_RECORD = re.compile(rb'\n(\{"(?:start|end)": .*)')
+_BLOCK = 1 << 20
+
+
+class Invocations(NamedTuple):
+    """The journal's records of the study itself."""
+
+    starts: list[dict[str, Any]]
+    ending: dict[str, Any] | None
+    """None if the last invocation was killed, or is still running."""
+
+
+def refresh(folder: Path) -> tuple[Study, Invocations]:
+    """Bring the folder's tables up to date with its journal, unless the study's end did."""
+    while True:
+        seen = invocations(folder)
+        kept = _sound_files(folder, seen.ending)
+        if kept.issuperset(_promised(_summary(folder))):
+            return _study(seen), seen
+        if _rebuild(folder, seen, kept):
+            return _study(seen), seen
+
+
+def invocations(folder: Path) -> Invocations:
+    """Found without parsing the evaluations between them, unless the journal is damaged."""
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
+        if (found := _skim(folder / JOURNAL)).starts:
+            return found
+    past = read_past(folder)
+    if not past.starts:
+        cause = f"there is no {JOURNAL} with a study in it" if folder.is_dir() else "there is no such folder"
+        raise InputError(Finding(str(folder), None, f"{cause}; run the study first, or name its results folder"))
+    return Invocations(past.starts, past.ending)
+
+
+def _skim(path: Path) -> Invocations:
+    past = Past()
+    with open(path, "rb") as stream:
+        if json.loads(stream.readline())["format"] != FORMAT:
+            raise ValueError
+        stream.seek(0)
+        while block := stream.read(_BLOCK) + stream.readline():
+            block = b"\n" + block[: block.rfind(b"\n") + 1]
+            for match in _OWN_RECORD.finditer(block):
+                past._take(json.loads(match[1]))
+    return Invocations(past.starts, past.ending)
+
+
+def _study(seen: Invocations) -> Study:
+    past = Past()
+    past.starts = seen.starts
+    return replace(recorded_study(past), seed=seen.starts[-1]["seed"])
+
+
+def _summary(folder: Path) -> dict[str, Any]:
+    with contextlib.suppress(OSError, ValueError):
+        if isinstance(summary := json.loads((folder / SUMMARY).read_bytes()), dict):
+            return summary
+    return {}
+
+
+def _promised(summary: dict[str, Any]) -> list[str]:
+    return [EVALUATIONS, *(name for name, key in TABLES.items() if key in summary)]
+
+
+def _sound_files(folder: Path, ending: dict[str, Any] | None) -> set[str]:
+    """The files that tell of this very ending. Their content decides, since a copy changes their times."""
+    summary = _summary(folder)
+    told = summary.get("status"), summary.get("reason"), summary.get("evaluations")
+    if ending is None or told != (ending["end"], ending.get("reason"), ending["evaluations"]):
+        return set()
+    names = {SUMMARY, *(name for name in _promised(summary) if (folder / name).is_file())}
+    return names if _last_number(folder / EVALUATIONS) == ending["evaluations"] else names - {EVALUATIONS}
+
+
+def _last_number(path: Path) -> int | None:
+    """That of the table's last evaluation."""
+    with contextlib.suppress(OSError, ValueError), open(path, "rb") as stream:
+        stream.seek(max(0, os.fstat(stream.fileno()).st_size - _BLOCK))
+        *_, line, rest = stream.read().rsplit(b"\n", 2)
+        return None if rest else 0 if line.startswith(b"evaluation,") else int(line.partition(b",")[0])
+    return None
+
+
+def _rebuild(folder: Path, seen: Invocations, kept: set[str]) -> bool:
+    """False where the study ended or began again meanwhile, which makes these tables old."""
+    try:
+        with tempfile.TemporaryDirectory(".part", ".tables.", folder, ignore_cleanup_errors=True) as draft:
+            study = _study(seen)
+            write_tables(study, *_retrace(study, folder, read_past(folder)), Path(draft))
+            names = sorted(set(os.listdir(draft)) - kept, key=SUMMARY.__eq__)
+            if invocations(folder) != seen or _sound_files(folder, seen.ending) != kept:
+                return False
+            if not kept and "fit.csv" not in names:
+                (folder / "fit.csv").unlink(missing_ok=True)  # That of an earlier best point.
+            for name in names:
+                os.replace(Path(draft, name), folder / name)
+    except OSError as error:
+        raise cannot_write(folder, error) from None
+    return invocations(folder) == seen
+
+
+def _retrace(study: Study, folder: Path, past: Past) -> tuple[Outcome, dict[str, Any]]:
+    plan, lack = _plan(study, folder, past.starts[-1]["files"])
+    evaluations, adoptions = dict(past.evaluations), dict(past.adoptions)
+    notes: list[str] = []
+    with contextlib.closing(StoredRecord(folder, past)) as record:
+        outcome = None
+        if plan:
+            try:
+                outcome, notes = _replay(plan, record)
+            except Exception as error:  # The evaluations are worth having, whatever is wrong with their method.
+                lack = f"the search could not be retraced ({type(error).__name__}: {error})"
+                past.evaluations, past.adoptions = evaluations, adoptions
+        outcome = outcome or _as_recorded(study, plan, record, lack)
+        ending = past.ending or {"end": "interrupted", "reason": stops.UNFINISHED}
+        message = outcome.message if outcome.status == ending["end"] else ""
+        outcome = outcome._replace(status=ending["end"], reason=ending.get("reason", ""), message=message)
+        summary = gather(study, plan, outcome, record)
+    if past.damaged:
+        summary["warnings"].append(f"{past.damaged:,} damaged lines of the journal are passed over")
+    return outcome, summary | {"notes": notes, "seconds": None, "workers": None, "busy": None}
+
+
+def _plan(study: Study, folder: Path, recorded: dict[str, str]) -> tuple[Plan | None, str]:
+    """From the study's files, where they were or where they have moved to with the results; or else why not."""
+    lack = f"files of the study are missing from {study.folder}"
+    data = {each.observed_file or experiment.name for experiment in study.experiments for each in experiment.compares}
+    for home in dict.fromkeys([study.folder, *folder.resolve().parents[:2]]):
+        there = replace(study, folder=home)
+        with contextlib.suppress(InputError):
+            # Old residuals added to new observations would be a curve that nothing simulated.
+            prints = fingerprints(there, {home / name: False for name in data})
+            changed = [name for name, mark in prints.items() if _differs(recorded.get(name, mark), mark)]
+            if not changed:
+                return Plan(there), ""
+            if home == study.folder:
+                lack = f"{changed[0]} has changed since the study ran"
+    return None, lack
+
+
+def _differs(recorded: str, mark: str) -> bool:
+    return recorded != mark and recorded.startswith("sha256:")
 
 
 class _Nobody(Listener):
     """An executor at which the replay ends, and a listener that keeps the method's own lines."""
 
     workers = 1
-    unfinished = 0
 
-    def __init__(self, stop: stops.Stop) -> None:
-        self._stop = stop
+    def __init__(self, stop: stops.Stop, patience: float) -> None:
         self.notes: list[str] = []
+        self._stop = stop
+        self._deadline = time.process_time() + patience
 
     def note(self, text: str) -> None:
         self.notes.append(text)
 
     def submit(self, evaluations: Sequence[Evaluation], *, urgent: bool = False) -> None:
-        if evaluations:
+        if evaluations or time.process_time() > self._deadline:
             self._stop.set(stops.UNFINISHED)
 
     def settle(self, island: Island) -> None:
@@ -51,41 +219,25 @@ class _Nobody(Listener):
         return []
 
 
-def refresh(folder: Path) -> tuple[Study, Past]:
-    """Bring the folder's tables up to date with its journal, unless the study's end did. Returns what that holds."""
-    past = read_past(folder)
-    if not past.starts:
-        raise InputError(Finding(str(folder), None, f"there is no {JOURNAL} with a study in it; run the study first"))
-    study = replace(recorded_study(past), seed=past.starts[-1]["seed"])
-    tables = [folder / "summary.json", folder / "evaluations.csv"]
-    written = all(path.exists() and path.stat().st_mtime >= past.starts[-1].get("time", 0) - 2 for path in tables)
-    if past.ending is None or not written:
-        with contextlib.closing(StoredRecord(folder, past)) as record:
-            write_tables(study, *_replay(study, record), folder)
-    return study, past
+def _replay(plan: Plan, record: StoredRecord) -> tuple[Outcome, list[str]]:
+    stop, past, scorer = stops.Stop(), record.past, plan.scorer()
+    method = create_method(scorer, noisy=plan.noisy, first_budget=past.starts[0]["budget"])
+    nobody = _Nobody(stop, math.inf if past.ending or plan.study.algorithm in _EXACT else _PATIENCE)
+    return Search(method, scorer, nobody, record, stop, nobody).run(), nobody.notes
 
 
-def _replay(study: Study, record: StoredRecord) -> tuple[Outcome, dict[str, Any]]:
-    stop = stops.Stop()
-    nobody = _Nobody(stop)
-    try:
-        plan = Plan(study)
-    except InputError:
-        outcome = _as_recorded(study, record)
-        return outcome, gather(study, None, outcome, record)
-    scorer = plan.scorer()
-    method = create_method(scorer, noisy=plan.noisy, first_budget=record.past.starts[0]["budget"])
-    outcome = Search(method, scorer, nobody, record, stop, nobody).run()
-    summary = gather(study, plan, outcome, record)
-    return outcome, summary | {"notes": nobody.notes, "seconds": None, "workers": None, "busy": None}
-
-
-def _as_recorded(study: Study, record: StoredRecord) -> Outcome:
-    """Without the study's own files no method can be set up, but the evaluations are all there."""
-    blocks = [() if each.compares or (study.scored and not study.objectives) else None for each in study.experiments]
-    ledger = Ledger(Scorer(study, blocks, seeded=False), record, cache=False)
+def _as_recorded(study: Study, plan: Plan | None, record: StoredRecord, lack: str) -> Outcome:
+    """The evaluations, and what the method can tell from them alone."""
+    own_score = study.scored and not (study.objectives or study.observables)
+    blocks = [() if each.compares or each.residuals or own_score else None for each in study.experiments]
+    scorer = plan.scorer() if plan else Scorer(study, blocks, seeded=False)
+    record.all_residuals = False
+    ledger = Ledger(scorer, record, cache=False)
     ledger.enter_the_rest()
-    best = Best(ledger.best.point, ledger.best.error, ledger.best) if ledger.best and study.scored else None
-    conclusion = Conclusion(warnings=[f"files of the study are missing from {study.folder}: only its history is shown"])
-    status = (record.past.ending or {}).get("end", "interrupted")
-    return Outcome(status, stops.UNFINISHED, "", ledger.history, best, conclusion, [], study.budget, 0, [], 0.0, 0, 0.0)
+    batcher, conclusion = Batcher(study, len(scorer.terms)), Conclusion()
+    if study.algorithm not in _EXACT:
+        with contextlib.suppress(Exception):  # A fit, for one, cannot be set up without its observations.
+            conclusion = conclude(create_method(scorer, noisy=False), batcher.results(ledger.history))
+    conclusion.warnings.append(f"{lack}, so only what the journal's evaluations tell by themselves is shown")
+    best = best_of(conclusion, ledger.best, ledger.history, batcher.notation) if study.scored else None
+    return Outcome("", "", "", ledger.history, best, conclusion, [], study.budget, 0, [], 0.0, 0, 0.0)
