@@ -20,11 +20,10 @@ from calibrator.result import Result, StudyFailed, result_of
 from calibrator.results.journal import Record
 from calibrator.results.outcome import Outcome
 from calibrator.results.summary import summarise
-from calibrator.results.tables import distinct
+from calibrator.results.tables import as_rows
 from calibrator.search import Search, create_method
 from calibrator.simulation.scorer import Scorer
 from calibrator.study.model import Study
-from calibrator.study.values import Notation
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -108,13 +107,7 @@ def minimize(
     study = study_from_keywords(bounds, {"algorithm": algorithm, "budget": budget, "seed": seed, **attributes})
     outcome = search_function(study, lambda values, _: function(values), listener=listener)
     summary = summarise(study, outcome)
-    notation, names = Notation(study.variables), [variable.name for variable in study.variables]
-    tables = {}
-    for name, table in outcome.conclusion.tables.items():
-        points = [[]] * len(table.rows) if table.points is None else notation.write(table.points)
-        columns = distinct(table.columns, variable=[] if table.points is None else names)
-        values = [notation.single(point).values() if isinstance(point, str) else () for point in points]
-        tables[name] = [dict(zip(columns, (*row, *x), strict=True)) for row, x in zip(table.rows, values, strict=True)]
+    tables = {name: as_rows(study, table) for name, table in outcome.conclusion.tables.items()}
     result = replace(result_of(study, summary, None), evaluations=summary["simulated"] + outcome.probes, tables=tables)
     if outcome.status == "failed":
         raise StudyFailed(f"the function gave no finite value: {outcome.message.partition(';')[0]}", result)

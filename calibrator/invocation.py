@@ -3,6 +3,7 @@
 import contextlib
 import os
 import shlex
+import sys
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -89,7 +90,7 @@ def invoke(options: Options, crew: Crew, listener: Listener) -> Result:
             faults = [outcome.message] if outcome.status == "failed" else []
             ending = {"end": outcome.status, "reason": outcome.reason, "evaluations": len(outcome.history)}
             for step in (
-                lambda: journal.note(**ending, redo=outcome.redo, time=time.time()),
+                lambda: journal.note(**ending, redo=outcome.redo, time=time.time(), versions=_versions()),
                 lambda: write_results(plan, scorer, outcome, summary, destination),
             ):
                 faults += _fault_of(step)
@@ -150,6 +151,13 @@ def _journal(
             main=study.source,
         )
         yield journal, token
+
+
+def _versions() -> dict[str, str]:
+    """Of the libraries that the history depends on."""
+    modules = {"NumPy": "numpy", "SciPy": "scipy", "cma": "cma"}
+    used = {name: str(sys.modules[module].__version__) for name, module in modules.items() if sys.modules.get(module)}
+    return {"Python": sys.version.split()[0], **used}
 
 
 def _kept_runs(study: Study, destination: Destination) -> Path | None:

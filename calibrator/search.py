@@ -174,7 +174,7 @@ class Search:
             ledger.ordered = True
             self._record.note(adopt=[0, ledger.next_id])
         self._record.all_residuals = True
-        confirmation = Confirmation(method.problem, self._batcher.results(ledger.history), count)
+        confirmation = Confirmation(method.problem, self._batcher.results(ledger.history), count, method.estimate())
         return Generational(confirmation, ledger, self._executor, self._batcher, 0.0), count
 
     def _wind_up(self, schedule: Schedule) -> list[int]:

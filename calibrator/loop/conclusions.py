@@ -6,6 +6,7 @@ from calibrator.methods.base import Conclusion, Method, Results
 from calibrator.results.outcome import Best
 from calibrator.simulation.failure import OK
 from calibrator.simulation.records import Evaluation
+from calibrator.simulation.scorer import aggregate
 from calibrator.study.values import Notation
 
 
@@ -33,7 +34,10 @@ def best_of(
     conclusion: Conclusion, lowest: Evaluation | None, history: Sequence[Evaluation], notation: Notation
 ) -> Best | None:
     if conclusion.solution is None:
-        return lowest and Best(lowest.point, lowest.error, lowest)
+        return Best(lowest.point, lowest.error, lowest, lowest.outputs) if lowest else None
     values, error = conclusion.solution
     point = notation.write(values[None])[0]
-    return Best(point, error, next((e for e in reversed(history) if e.point == point and e.status == OK), None))
+    scored = [each for each in history if each.point == point and each.status == OK]
+    scored = scored[-conclusion.summary.get("rescored", {}).get("evaluations", 0) :]
+    columns = zip(*(each.outputs or () for each in scored), strict=True)
+    return Best(point, error, scored[-1] if scored else None, [aggregate(column, "mean") for column in columns])

@@ -160,6 +160,10 @@ class Method(ABC):
     def revise(self, results: Results) -> None:  # noqa: B027
         """Fresh results for points from `kept`, in the hope of unmasking a lucky draw. They may be gone by now."""
 
+    def estimate(self) -> Floats | None:
+        """In a noisy study, where it believes the lowest error to be, if it knows better than the luckiest draws."""
+        return None
+
     def conclude(self, history: Results) -> Conclusion:
         """What was found, given every evaluation so far (perhaps none, or only failures), without residuals."""
         return Conclusion()

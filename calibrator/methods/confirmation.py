@@ -1,6 +1,7 @@
 """The last step of a noisy study: its best points are run again, so that a lucky draw is not the headline."""
 
 import math
+from collections.abc import Generator
 
 import numpy as np
 
@@ -18,13 +19,14 @@ def set_aside(evaluations: int) -> int:
 class Confirmation(Stepwise):
     """Half of its budget races the leaders by successive halving. The other half scores the winner.
 
-    Only that half is reported: the runs that made a point the winner flatter it.
+    Only that half is reported: the runs that made a point the winner flatter it. A method's own estimate of the
+    best point wins without a race, unless it cannot be run.
     """
 
-    def __init__(self, problem: Problem, history: Results, count: int) -> None:
+    def __init__(self, problem: Problem, history: Results, count: int, estimate: Floats | None) -> None:
         super().__init__(problem)
         self._count = count
-        self._winner: Floats | None = None
+        self._winner = estimate
         self._fresh: list[float] = []
         good = history.take(history.ok)
         self._points, rows = np.unique(good.values, axis=0, return_inverse=True)
@@ -32,12 +34,27 @@ class Confirmation(Stepwise):
         self._sums = np.bincount(rows.ravel(), good.errors)
 
     def steps(self) -> Steps:
-        racing = self._count // 2 if self._count >= 2 * _FEWEST + 1 else 0
-        leaders = self._ranked(np.arange(len(self._points)))[: max(1, min(racing // 2, 32))]
         left = self._count
+        if self._winner is not None:
+            trial = yield np.tile(self._winner, (max(left // 2, 1), 1))
+            self._winner = trial.values[0]  # As it was written.
+            self.adopt(trial)
+            left -= int(trial.simulated.sum())
+            if not trial.ok.any():
+                self._winner, self._fresh = None, []
+        if left and self._winner is None:
+            left = yield from self._race(left)
+        if left and self._winner is not None:
+            self.adopt((yield np.tile(self._winner, (left, 1))))
+
+    def _race(self, count: int) -> Generator[Floats, Results, int]:
+        """Choose the winner. Returns the evaluations that are left."""
+        racing = count // 2 if count >= 2 * _FEWEST + 1 else 0
+        leaders = self._ranked(np.arange(len(self._points)))[: max(1, min(racing // 2, 32))]
+        left = count
         while len(leaders) > 1:
             rounds = math.ceil(math.log2(len(leaders)))
-            each = max(1, (racing - self._count + left) // (rounds * len(leaders)))
+            each = max(1, (racing - count + left) // (rounds * len(leaders)))
             runners = np.repeat(leaders, each)[: left - 1]
             results = yield self._points[runners]
             left -= len(runners)
@@ -45,7 +62,7 @@ class Confirmation(Stepwise):
             np.add.at(self._sums, runners, results.errors)
             leaders = self._ranked(leaders)[: len(leaders) // 2]
         self._winner = self._points[leaders[0]]
-        self.adopt((yield np.tile(self._winner, (left, 1))))
+        return left
 
     def adopt(self, results: Results) -> None:
         if self._winner is not None:

@@ -77,11 +77,13 @@ def _differences(tag: str, label: str, old: Any, new: Any) -> Iterator[tuple[int
             yield new.line, f"{label}the number of {child}s changed from {len(olds)} to {len(news)}"
             continue
         for before, after in zip(olds, news, strict=True):
-            name = getattr(after, "name", None)
-            yield from _differences(child, f'{child} "{name}": ' if name else f"{label}{child}: ", before, after)
+            called = getattr(after, "name", None)
+            yield from _differences(child, f'{child} "{called}": ' if called else f"{label}{child}: ", before, after)
 
 
 def _shown(value: object) -> str:
     if isinstance(value, tuple):
         value = " ".join(map(str, value))
-    return "nothing" if value in (None, "") else f"{value:.15g}" if isinstance(value, float) else f'"{value}"'
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return repr(value).removesuffix(".0")
+    return "nothing" if value in (None, "") else f'"{value}"'

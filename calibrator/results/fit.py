@@ -11,7 +11,7 @@ COLUMNS = ("comparison", "key", "observed", "simulated", "residual")
 
 def describe_fit(plan: Plan, residuals: Residuals) -> tuple[Table, list[dict[str, Any]]]:
     parts = iter(residuals[sum(objective.target is not None for objective in plan.study.objectives) :])
-    rows: list[tuple[float | str, ...]] = []
+    rows: list[tuple[Any, ...]] = []
     scores: list[dict[str, Any]] = []
     for recipe in plan.recipes:
         if recipe.experiment.residuals:

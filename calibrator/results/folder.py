@@ -44,7 +44,7 @@ def choose_destination(
     """Raises InputError where a result would take the place of something that the user needs."""
     folder = Path(output) if output else default_folder(study.file)
     beside = study.folder if study.simulator and not output else None
-    needed = {os.path.realpath(path) for path in (study.file, *inputs)}
+    needed = {os.path.realpath(path) for path in (Path(study.file), *inputs)}
     real = Path(os.path.realpath(folder))
     if any(Path(path).is_relative_to(real) for path in needed) or (real.exists() and not real.is_dir()):
         cause = "holds files of the study" if real.is_dir() else "is a file"

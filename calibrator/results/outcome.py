@@ -10,7 +10,9 @@ class Best(NamedTuple):
     point: str
     error: float
     evaluation: Evaluation | None
-    """A successful evaluation of that point, if there is one."""
+    """The latest successful evaluation of that point, if there is one."""
+    outputs: list[float] | None = None
+    """Its named numbers; where it was scored several times, their means."""
 
 
 class Outcome(NamedTuple):

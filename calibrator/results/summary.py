@@ -19,9 +19,9 @@ def summarise(study: Study, outcome: Outcome) -> dict[str, Any]:
     if outcome.best:
         best = {"error": outcome.best.error}
         best["variables"] = Notation(study.variables, study.nagents).single(outcome.best.point)
-        if outcome.best.evaluation and outcome.best.evaluation.outputs:
+        if outcome.best.outputs:
             names = [reading.name for reading in (*study.objectives, *study.observables)]
-            best["outputs"] = dict(zip(names, outcome.best.evaluation.outputs, strict=True))
+            best["outputs"] = dict(zip(names, outcome.best.outputs, strict=True))
     return {
         "status": outcome.status,
         "reason": outcome.reason,

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from calibrator.methods.base import Table
 from calibrator.simulation.records import Evaluation
-from calibrator.study.model import Study
-from calibrator.study.values import SEPARATOR, Notation
+from calibrator.study.model import Study, Variable
+from calibrator.study.values import OVERFLOW, SEPARATOR, Notation
 
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
@@ -45,12 +45,18 @@ def evaluation_columns(study: Study) -> list[str]:
     )
 
 
+def _written(variable: Variable, text: str) -> str:
+    return cell(text.strip()) if variable.choices else "nan" if OVERFLOW in text else text.strip()
+
+
 def _values(notation: Notation, points: Sequence[str]) -> list[str]:
     """Each point as cells: numbers as they were written, and a per-agent variable's mean."""
     if not points:
         return []
-    if notation.nagents or any(variable.choices or variable.width for variable in notation.variables):
+    if notation.nagents:
         return [",".join(map(cell, notation.single(point).values())) for point in points]
+    if any(variable.choices or variable.width for variable in notation.variables):
+        return [",".join(map(_written, notation.variables, notation.texts(point))) for point in points]
     return "\n".join(points).replace(" ", "").replace(SEPARATOR, ",").split("\n")
 
 
@@ -75,3 +81,13 @@ def method_table(study: Study, table: Table) -> Iterator[str]:
     notation = Notation(study.variables, study.nagents)
     for row, values in zip(table.rows, _values(notation, notation.write(table.points)), strict=True):
         yield f"{_line(row)[:-1]},{values}\n"
+
+
+def as_rows(study: Study, table: Table) -> list[dict[str, float | str]]:
+    """A method's table for a Python program, with the columns of its file."""
+    if table.points is None:
+        return [dict(zip(distinct(table.columns), row, strict=True)) for row in table.rows]
+    notation = Notation(study.variables, study.nagents)
+    columns = distinct(table.columns, variable=[variable.name for variable in study.variables])
+    pairs = zip(table.rows, notation.write(table.points), strict=True)
+    return [dict(zip(columns, (*row, *notation.single(point).values()), strict=True)) for row, point in pairs]

@@ -210,11 +210,12 @@ class Plan:
     def _warn_of_unused(self) -> None:
         study = self.study
         strange = [label for label in self._unknown_labels if not re.fullmatch(r"(value|variable)\d+|seed", label)]
+        where = "template" if study.simulator else "template or command"
         for place, variable in enumerate(study.variables):
             if place not in self._used:
                 guess = closest(variable.name, strange, 0.6) or closest(f"value{place + 1}", strange)
                 mend = f"is @{guess}@ a misspelling?" if guess else f"write @{variable.name}@ where its value goes"
-                self.warnings.append(study.at(variable.line, f'variable "{variable.name}" is in no template; {mend}'))
+                self.warnings.append(study.at(variable.line, f'variable "{variable.name}" is in no {where}; {mend}'))
         for recipe in self.recipes:
             if not recipe.reader.files:
                 text = f'nothing is read from experiment "{recipe.experiment.name}"; name it in an <objective>'

@@ -51,7 +51,8 @@ class LabelTemplate:
         labels = re.compile(f"@(?:(value|variable)(0|[1-9][0-9]{{0,8}})|({'|'.join(map(re.escape, places))}))@")
         self._parts: list[bytes] = []
         self._slots: list[tuple[int, int]] = []
-        errors, start = [], 0
+        errors: list[Finding] = []
+        start = 0
         for label in labels.finditer(text):
             self._parts.append(text[start : label.start()].encode(self._encoding))
             start = label.end()

@@ -112,6 +112,7 @@ class Workspace:
             self.warn(f"could not remove the scratch files {os.fsdecode(path)}; remove them by hand")
         os.close(self._stop)
         os.close(self._stopper)
+        del self._groups  # Its map holds a descriptor.
 
     def _start_guardian(self) -> None:
         if hasattr(os, "memfd_create"):
@@ -129,7 +130,7 @@ class Workspace:
         watched, self._lifeline = os.pipe()
         self._guardian = os.posix_spawn(
             sys.executable,
-            [sys.executable, "-I", "-S", guardian.__file__, self.marker(), self.prefix],
+            [sys.executable, "-I", "-S", guardian.__file__, os.fsdecode(self.marker()), os.fsdecode(self.prefix)],
             self._environment,
             file_actions=[
                 (os.POSIX_SPAWN_DUP2, watched, 0),

@@ -32,10 +32,13 @@ def settle_experiments(root: Draft) -> None:
             if compare.complete:
                 for fault in compare.build().faults():
                     compare.error(fault)
+    _settle_residuals(root)
+
+
+def settle_readings(root: Draft) -> None:
     for kind in ("objective", "observable"):
         for place, reading in enumerate(root.children[kind], 1):
             _settle_reading(reading, place, root)
-    _settle_residuals(root)
 
 
 def is_scored(root: Draft) -> bool:
@@ -133,9 +136,12 @@ def _settle_residuals(root: Draft) -> None:
     for experiment in root.children["experiment"]:
         if experiment.children["compare"] and experiment["residuals"]:
             experiment.forbid("residuals", "does not go with <compare>, which gives the residuals; keep one")
-        experiment.values.setdefault(
-            "residuals", least_squares and not objectives and not experiment.children["compare"]
-        )
+        listed = least_squares and not objectives and not experiment.children["compare"]
+        if listed and "simulator" in root and "residuals" not in experiment:
+            experiment.warn(
+                'least-squares takes every number of the output as a residual; confirm with residuals="true"'
+            )
+        experiment.values.setdefault("residuals", listed)
         if least_squares and not (objectives or experiment.children["compare"] or experiment["residuals"]):
             experiment.error('least-squares needs residuals; add a <compare>, or use algorithm="auto"', "residuals")
     for objective in objectives if least_squares else ():

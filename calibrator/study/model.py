@@ -38,10 +38,11 @@ _AGGREGATE = one_of("median", "mean")
 
 @dataclass(frozen=True, kw_only=True)
 class Variable:
-    """A parameter to search. In a Study its range is always set: a choice's is 0 to the number of the last one."""
+    """A parameter to search."""
 
     line: int | None = None
     name: str = attribute(TEXT, "Its name: in results, and in templates as `@NAME@`.", required=True)
+    # The reader gives a choice the range from 0 to the place of the last one.
     minimum: float = attribute(NUMBER, "The low end of its range. Needed unless it has `choices`.")
     maximum: float = attribute(NUMBER, "The high end of its range; equal to `minimum`, it fixes the variable.")
     absolute_minimum: float = attribute(NUMBER, "Refinement and climbing never go below this.", -math.inf)

@@ -12,7 +12,7 @@ from calibrator.errors import Finding, InputError, refuse
 from calibrator.study.algorithms import ALGORITHMS, SPECIFIC
 from calibrator.study.document import Node, decode, parse_document
 from calibrator.study.draft import Draft, Findings, attributes, shown
-from calibrator.study.experiment_rules import inputs_of, is_scored, settle_experiments
+from calibrator.study.experiment_rules import inputs_of, is_scored, settle_experiments, settle_readings
 from calibrator.study.method_rules import profiled, settle_method
 from calibrator.study.model import Study
 from calibrator.study.values import OVERFLOW, Notation
@@ -56,6 +56,7 @@ def build_study(node: Node, file: str, *, programs: bool = True) -> Study:
         root.need("p", 'norm="p"')
     if programs:
         settle_experiments(root)
+    settle_readings(root)
     if not root.children["variable"]:
         root.error('there is no variable; add a <variable name="…" minimum="…" maximum="…"/>')
     for variable in root.children["variable"]:

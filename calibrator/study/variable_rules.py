@@ -95,7 +95,7 @@ def _settle_method(variable: Draft, root: Draft) -> None:
             # Spare bits make the values about equally likely where their number is not a power of two.
             bits = (count - 1).bit_length() + (3 if count & (count - 1) or variable["scale"] == "log" else 0)
             defaults = {"nsweeps": count, "nbits": min(bits, 32), "step": 0.1 if variable["scale"] == "log" else 1.0}
-    wanted = {name: f"the {algorithm} algorithm" for name in ("nsweeps", "nbits") if name in needs}
+    wanted: dict[str, str] = {name: f"the {algorithm} algorithm" for name in ("nsweeps", "nbits") if name in needs}
     if root["nsteps"] or root["nfinal_steps"]:
         wanted["step"] = "hill climbing"
     for name, reason in wanted.items():
