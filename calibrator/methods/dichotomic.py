@@ -91,7 +91,9 @@ class Dichotomic(Stepwise):
         solution = {p.variable.name: list(p.ends(*p.solution())) for p in self._partitions if p.matters}
         idle = [partition.variable.name for partition in self._partitions if not partition.matters]
         conclusion.summary = {"intervals": solution, "no_effect_seen": idle}
-        conclusion.lines = [f"{name} is best {_span(low, high)}." for name, (low, high) in solution.items()]
+        conclusion.lines = [
+            f"The search for {name} settled {_span(low, high)}." for name, (low, high) in solution.items()
+        ]
         if idle:
             conclusion.lines.append(f"No effect on the error was seen for {', '.join(idle)}: left at mid-range.")
         self._add_score(conclusion)
@@ -198,7 +200,7 @@ class Dichotomic(Stepwise):
 
 def _span(low: float | str, high: float | str) -> str:
     if low == high:
-        return f"at {low}"
+        return f"on {low}"
     if isinstance(low, float) and isinstance(high, float):
         digits = next(n for n in range(4, 18) if f"{low:.{n}g}" != f"{high:.{n}g}") + 1
         return f"between {low:.{digits}g} and {high:.{digits}g}"
