@@ -87,5 +87,7 @@ def headings(
                 yield Heading(run, names, len(names) >= model.width)
             elif names := _by_count(line, model, expected):
                 yield Heading(run, names)
+            elif line[:1] == text.shape(first_row)[:1] == b'"' and len(cells(line, b" ")) == model.cells - 1:
+                yield Heading(run, dict(enumerate(cells(line, b" "), 1)), False)  # R names no column of row names.
             elif expected and b"  " in line and len(model.kinds) < _ALIGNED_COLUMNS:
                 yield Heading(run, _by_position(line, text.consult(first_row)[0]), False)

@@ -10,8 +10,19 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 from calibrator.simulation.table_header import Heading, fold, headings
-from calibrator.simulation.table_rows import Columns, RowFinder
-from calibrator.simulation.table_shapes import BROKEN, CLOCK, DATE, EMPTY, GAP, JOINED, WORD, Line, classify, gap_shapes
+from calibrator.simulation.table_rows import Columns, RowFinder, second_table
+from calibrator.simulation.table_shapes import (
+    CLOCK,
+    DATE,
+    EMPTY,
+    GAP,
+    JOINED,
+    OVERFLOW,
+    WORD,
+    Line,
+    classify,
+    gap_shapes,
+)
 from calibrator.simulation.table_text import TableError, Text, shown
 from calibrator.study.comparison import TableOptions, character_range, column_number
 from calibrator.study.kinds import closest
@@ -42,26 +53,55 @@ def layouts(text: Text, options: TableOptions) -> list[Layout]:
     else:
         shapes = b"".join({line[2:] for line in text.outlined})
         names = [name for name, mark in SEPARATORS.items() if mark in shapes or name == "blank"]
-    readings = [_Reading(text, name, options) for name in names]
+    scope = _marked_runs(text) if options.marker else len(text.outlined)
+    readings = [_Reading(text, name, options, scope) for name in names]
     if len(readings) > 1 and readings[0].only_indents and readings[0].merit <= readings[-1].merit:
         del readings[0]
-    best = max(reading.merit for reading in readings)
-    if not best[1]:
+    merits = sorted({reading.merit for reading in readings if reading.merit[1]}, reverse=True)
+    if not merits:
         raise TableError(None, "it has no rows of numbers" + (" below the marker" if options.marker else ""))
-    found: dict[object, Layout] = {}
-    errors = []
-    for reading in readings:
-        if reading.merit == best:
+    unnamed: list[_NoSuchName] = []
+    for merit in merits:
+        found: dict[object, Layout] = {}
+        faults = []
+        for reading in readings:
             try:
-                layout = reading.layout()
+                if reading.merit == merit:
+                    layout = reading.layout()
+                    found.setdefault(reading.identity(layout), layout)
+            except _NoSuchName as error:
+                unnamed.append(error)
             except TableError as error:
-                errors.append(error)
-            else:
-                found.setdefault(reading.identity(layout), layout)
-    if not found:
-        raise errors[0]
-    headed = [layout for layout in found.values() if layout.header and len(layout.header.names) > 1]
-    return headed or list(found.values())
+                faults.append(error)
+        if found:
+            headed = [layout for layout in found.values() if layout.header and len(layout.header.names) > 1]
+            chosen = headed or list(found.values())
+            for reading in readings:
+                reading.check_no_rival(chosen)
+            return chosen
+        # A listing's longest table may have another separator than the named one. No other fault is passed over.
+        if faults and (merit[0] or not unnamed):
+            raise faults[0]
+    raise max(unnamed, key=lambda error: error.nearness)
+
+
+def _marked_runs(text: Text) -> int:
+    """Roughly where the first table ends, whatever its separator: at words that follow lines of numbers."""
+    numeric = 0
+    for run in range(len(text.outlined)):
+        if re.search(rb"[A-Za-z]{4}", text.shape(run)):
+            if numeric > 1:
+                return run
+        elif b"0" in text.shape(run):
+            numeric += text.weight(run)
+    return len(text.outlined)
+
+
+class _NoSuchName(TableError):
+    def __init__(self, line: int | None, text: str, nearness: tuple[int, int] = (0, 0)) -> None:
+        super().__init__(line, text)
+        self.nearness = nearness
+        """How many of the wanted names the header has, and how many in all."""
 
 
 def _letters(text: str) -> str:
@@ -72,7 +112,9 @@ def _letters(text: str) -> str:
 class _Reading:
     """The text as one separator parts it."""
 
-    def __init__(self, text: Text, name: str, options: TableOptions) -> None:
+    def __init__(self, text: Text, name: str, options: TableOptions, scope: int) -> None:
+        """Only the first `scope` runs count towards its merit."""
+        self.scope = scope
         self.text, self.options, self.name, self.separator = text, options, name, SEPARATORS[name]
         outline = text.outlined
         self.blanks = name == "blank"
@@ -90,7 +132,7 @@ class _Reading:
     def merit(self) -> tuple[int, int]:
         """How many lines make one table; failing any, how many would but for their joined cells."""
         clean, spoilt = Counter[tuple[bool, int]](), Counter[tuple[bool, int]]()
-        for line, weight in zip(self.lines, self.weights, strict=True):
+        for line, weight in zip(self.lines[: self.scope], self.weights, strict=False):
             if line.role == "cells" and (line.cells > 1 or self.blanks or self.options.separator):
                 votes = clean if line.numbers and JOINED not in line.kinds else spoilt
                 votes[line.kinds[0] == WORD, line.width if self.blanks else 0] += weight
@@ -114,19 +156,33 @@ class _Reading:
         for start in starts:
             try:
                 layout = self._layout_from(start)
-            except TableError as error:
+            except _NoSuchName as error:
                 errors.append(error)
             else:
                 self._check_alone(layout, starts)
                 return layout
-        raise errors[0]
+        raise max(errors, key=lambda error: error.nearness)
+
+    def check_no_rival(self, chosen: list[Layout]) -> None:
+        """Column numbers alone cannot choose between two tables."""
+        if self.names or self.options.marker:
+            return
+        rows = {run for layout in chosen for run in layout.rows}
+        last = max(chosen[0].values + chosen[0].keys)
+        previous = None
+        for run, line in enumerate(self.lines):
+            rival = run not in rows and line.role == "cells" and line.numbers == len(line.kinds) > last
+            if rival and (previous is not None or self.weights[run] > 1):
+                raise second_table(self.text, run if previous is None else previous, self.options)
+            if line.role != "blank":
+                previous = run if rival else None
 
     def _starts(self) -> list[int]:
         """Where the table may begin: below a line that seems to have the first named column."""
         if not self.names:
             return [0]
         name = _letters(self.names[0])
-        runs = []
+        runs: list[int] = []
         for run, line in enumerate(self.lines):
             if line.role == "cells" and WORD not in line.kinds:
                 if self.options.marker and line.cells > 1 and (self.weights[run] > 1 or runs):
@@ -149,11 +205,9 @@ class _Reading:
                 except TableError:
                     continue
                 if other.header and other.rows[0] not in layout.rows and len(other.header.names) > 1:
-                    raise TableError(
-                        self.text.line(other.header.run),
-                        f"this table and that of line {self.text.line(layout.header.run)} both have "
-                        f'{shown(self.names[0])}; choose one with {self.options.spell("marker")}="text on a line above it"',
-                    )
+                    text = f"this table and that of line {self.text.line(layout.header.run)} both have "
+                    mend = f'choose one with {self.options.spell("marker")}="text on a line above it"'
+                    raise TableError(self.text.line(other.header.run), f"{text}{shown(self.names[0])}; {mend}")
 
     def _model(self, start: int) -> int:
         """The first run of the commonest kind of row that has the numbered columns."""
@@ -163,7 +217,8 @@ class _Reading:
         most = 0
         for run in range(start, len(self.lines)):
             line = self.lines[run]
-            if line.role == "cells" and (line.numbers or JOINED in line.kinds):
+            parted = line.cells > 1 or self.blanks or self.options.separator
+            if line.role == "cells" and parted and (line.numbers or JOINED in line.kinds):
                 fits = all(place < line.cells and line.kinds[place : place + 1] != WORD for place in places)
                 kind = (
                     fits,
@@ -177,7 +232,7 @@ class _Reading:
             elif line.role == "words" and most > 1 and (start or self.options.marker):
                 break
         if not votes:
-            raise TableError(None, "it has no rows of numbers below its header")
+            raise _NoSuchName(None, "it has no rows of numbers below its header")
         # A column that no line of the real table has must be reported, not found in a title.
         best = max(votes, key=lambda kind: (votes[kind] * (4 if kind[1] else 1) * (2 if kind[0] else 1), kind))
         return first[best]
@@ -189,9 +244,14 @@ class _Reading:
         for run in reversed(range(start, first)):
             if self._belongs_above(self.lines[run], model):
                 top = run
-            elif self.lines[run].role != "blank":
+            elif self.lines[run].role not in ("blank", "comment"):
                 break
-        above = [run for run in range(top) if self.lines[run].role not in ("blank", "rule")]
+        above: list[int] = []
+        for run, line in enumerate(self.lines[:top]):
+            if line.numbers and WORD not in line.kinds and JOINED not in line.kinds:
+                above = []  # What is above other numbers is not this table's header.
+            elif line.role not in ("blank", "rule"):
+                above.append(run)
         header, places = self._places([] if self.sliced else above, first)
         values, keys = places[: len(self.options.values)], places[len(self.options.values) :]
         if len(keys) == 1 and model.kinds[keys[0] : keys[0] + 2] == DATE + CLOCK:
@@ -213,7 +273,7 @@ class _Reading:
             alike = line.cells == model.cells and line.kinds.count(WORD) == model.kinds.count(WORD)
             return line.role == "words" and alike and line.kinds[0] == model.kinds[0]
         if not line.numbers and JOINED not in line.kinds:
-            return len(line.kinds) == len(model.kinds) and not line.kinds.strip(GAP + BROKEN)
+            return len(line.kinds) == len(model.kinds) and not line.kinds.strip(GAP + OVERFLOW)
         return line.kinds[0] != WORD or (model.kinds[0] == WORD and line.kinds.count(WORD) == model.kinds.count(WORD))
 
     def _places(self, above: list[int], first: int) -> tuple[Heading | None, list[int]]:
@@ -248,7 +308,7 @@ class _Reading:
         listed = [heading for heading in named if heading.counted] or [heading for heading in named if heading.names]
         if not listed:
             count = len(self.lines[first].kinds)
-            return TableError(
+            return _NoSuchName(
                 self.text.line(first),
                 f"no header above this row gives one of its {count} columns the name {shown(name)}; "
                 "give the column's number, from 1",
@@ -266,8 +326,9 @@ class _Reading:
         if self.text.encoding == "cp1252" and not self.options.encoding and not name.isascii():
             mend += f" (it was read as cp1252; if it is not, set {self.options.spell('encoding')})"
         listing = ", ".join(known[:12]) + (", …" if len(known) > 12 else "")
-        return TableError(
-            self.text.line(fullest.run), f"no column is called {shown(name)}: there are {listing}; {mend}"
+        text = f"no column is called {shown(name)}: there are {listing}; {mend}"
+        return _NoSuchName(
+            self.text.line(fullest.run), text, (sum(bool(fullest.find(own)) for own in self.names), len(known))
         )
 
     def _check_columns(

@@ -49,7 +49,7 @@ class RowFinder:
                     rows.append(run)
                     between = []
                 elif self._strict or not self._columns.named:
-                    raise self._second_table(run)
+                    raise second_table(self._text, run, self._options)
             elif rows and self._options.marker and self._ends_marked(run):
                 break
             elif rows and self._repeats_header(run):
@@ -63,9 +63,6 @@ class RowFinder:
             raise self._fault(next((run for run in between if self._verdict(run) != "other"), top))
         self._check_footer(between)
         self._check_units(top)
-        if not (self._columns.named or self._options.marker):
-            self._check_rivals(range(rows[0]))
-            self._check_rivals(range(rows[-1] + 1, len(self._lines)))
         return rows
 
     def _verdict(self, run: int) -> str:
@@ -153,17 +150,6 @@ class RowFinder:
                 if self._verdict(run) == "label" and self._lines[run].kinds[self._columns.values[0]] == NUMBER:
                     raise self._fault(run)
 
-    def _check_rivals(self, outside: range) -> None:
-        """Column numbers alone cannot choose between two tables."""
-        previous = None
-        for run in outside:
-            line = self._lines[run]
-            rival = line.role == "cells" and line.numbers == len(line.kinds) > self._last
-            if rival and (previous is not None or self._text.weight(run) > 1):
-                raise self._second_table(run if previous is None else previous)
-            if line.role != "blank":
-                previous = run if rival else None
-
     def _fault(self, run: int) -> TableError:
         quoted = self._text.quote(run)
         ranges = f'give character ranges, like {self._options.spell("column")}="11-20"'
@@ -181,10 +167,11 @@ class RowFinder:
                 text = f"{quoted} stands among the rows, but has a word where they have a number or a date{mend}"
             case _:
                 text = f"{quoted} has a word where a number should be"
-                text += '; mend it, or if it marks a gap, name it in missing="…"' if self._strict else ""
+                text += f'{mend}, or if the word marks a gap, name it in missing="…"' if self._strict else ""
         return TableError(self._text.line(run), text)
 
-    def _second_table(self, run: int) -> TableError:
-        mend = f'choose one with {self._options.spell("marker")}="text on a line above it"'
-        mend += ", or put # before the lines that are not data" if self._strict else ""
-        return TableError(self._text.line(run), f"{self._text.quote(run)} seems to belong to another table; {mend}")
+
+def second_table(text: Text, run: int, options: TableOptions) -> TableError:
+    mend = f'choose one with {options.spell("marker")}="text on a line above it"'
+    mend += ", or put # before the lines that are not data" if options.observed else ""
+    return TableError(text.line(run), f"{text.quote(run)} seems to belong to another table; {mend}")

@@ -7,8 +7,10 @@ from typing import NamedTuple
 from calibrator_core import table as kernel
 
 NUMBER, DATE, CLOCK, GAP, EMPTY, WORD = "NDCGEW"
+OVERFLOW = "O"
+"""`****`, or an infinity."""
 BROKEN = "B"
-"""Starts like a number and is none: `****`, `5mm`."""
+"""Starts like a number and is none: `5mm`, `<0.01`."""
 JOINED = "J"
 """Seems to hold several numbers: `12.345-678.901`, or `1;2` where the separator is a comma."""
 
@@ -25,8 +27,8 @@ _DATE = re.compile(
 )
 _GROUPED = re.compile(r"[-+−]?0[0.,']*(?<=0)|\(0[0.,']*\)")
 _JOINED = re.compile(r"[,;|\t ]|[0.*][-+]\.?0|\..*\.|[0.]\*|\*[-+]?\.?0|0-?(?:nan|inf)")
-_STARTS_AS_NUMBER = re.compile(r"[-+−(<>~≈$]*\.?\d|\*\*|[-+]?inf(?:inity)?$|nan-?0")
-_SUMMARY = re.compile(r"\W*(?:(?:sub|grand )?totals?|sum|mean|average|avg|min(?:imum)?|max(?:imum)?|median)\b")
+_STARTS_AS_NUMBER = re.compile(r"[-+−(<>~≈$]*\.?\d|\*\*|nan-?0")
+_SUMMARY = re.compile(r"\W*(?:(?:sub|grand )?totals?|sum)\W*")
 
 
 class Line(NamedTuple):
@@ -60,6 +62,8 @@ def _kind(cell: str, separator: bytes, pointed: bool, gaps: frozenset[str]) -> s
         return NUMBER
     if cell in gaps:
         return GAP if cell else EMPTY
+    if re.fullmatch(r"\*\*+|[-+]?inf(?:inity)?", cell):
+        return OVERFLOW
     if len(cell) > 60:
         return JOINED if _STARTS_AS_NUMBER.match(cell) else WORD
     if _DATE.fullmatch(cell):
@@ -89,4 +93,4 @@ def classify(outlined: bytes, separator: bytes, gaps: frozenset[str]) -> Line:
     kinds = "".join(_kind(word, separator, outlined.startswith(b"."), gaps) for word in words).rstrip(EMPTY)
     if not kinds.strip(WORD + EMPTY + GAP) and WORD in kinds:
         return Line("words", kinds, len(words))
-    return Line("summary" if _SUMMARY.match(words[0]) else "cells", kinds, len(words))
+    return Line("summary" if _SUMMARY.fullmatch(words[0]) else "cells", kinds, len(words))

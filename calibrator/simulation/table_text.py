@@ -58,7 +58,7 @@ def _encoding(data: bytes, declared: str | None) -> str:
 def _decode(data: bytes, declared: str | None) -> tuple[bytes, str]:
     """UTF-8 with line feeds and plain blanks, and the encoding that it came from."""
     encoding = "ascii"
-    if declared or not data.isascii() or b"\0" in data or data[:1] in b"PC":
+    if declared or not data.isascii() or b"\0" in data or data.startswith(tuple(_PACKED)):
         for signature, what in _PACKED.items():
             if data.startswith(signature):
                 raise TableError(None, f"it is {what}; save it as text, such as CSV")

@@ -1,5 +1,8 @@
 """However a table is saved, it gives the numbers of the clean one, or a message that names the doubt."""
 
+import shutil
+import subprocess
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -140,6 +143,9 @@ def test_gaps(gap, separator, row):
         ("Daily model output\n2013-01-31 12:00 5 6\n", "3", [5]),
         ("Köln, Süd ".encode() + b"\xff\nt,Abflu\xc3\x9f\n1,2\n", "Abfluß", [2]),
         ("step 1: q converged\nequations solved\n" * 50 + "t q\n1 2\n", "q", [2]),
+        ("agency\tday\tq\n5s\t20d\t14n\nUSGS\t2020-01-01\t\nUSGS\t2020-01-02\t8960\n", "q", [nan, 8960]),
+        ('"t" "q"\n"1" 0 1.5\n"2" 1 2\n', "q", [1.5, 2]),
+        ("name,q\nAnn,1\nMax,2\nSummer,3\n", "q", [1, 2, 3]),
         ("depth q\n0-10 5\n10-20 6\n", "q", [5, 6]),
         ("t a\n1 2\n2 3\n\nt q\n1 4\n2 5\n\nt b\n1 6\n2 7\n", "q", [4, 5]),
         ("t a b\n1 2 3\n2 3 4\n3 4 5\n\nt q\n1 4\n2 5\n\nx y z\n1 6 1\n2 7 1\n", "q", [4, 5]),
@@ -167,6 +173,7 @@ def test_other_tables(text, column, values):
         (CLEAN.replace("\n2,", "\ntwo,"), "flow", "3: "),
         (BLANKS.replace("1.25 ", ""), "flow", '4: "3 -15.5" has 2 cells where the other rows have 3'),
         (BLANKS.replace("0.5 ", ""), "flow", "2: "),
+        (BLANKS.replace("0.5 24.418", "24.418\n# checked"), "flow", "2: "),
         (BLANKS.replace("1.25 ", "1.25"), "flow", '4: fields touch in "3 1.25-15.5"'),
         ("1 2.5-3.5 4\n2 2.5-3.5 5\n", "3", "1: fields touch"),
         (CLEAN, "flw", '1: no column is called "flw": there are "time", "rain", "flow"; did you mean "flow"?'),
@@ -245,7 +252,39 @@ def test_a_name_is_not_taken_from_another_table():
     text = "Rain\nt p\n1 2\n2 3\n\nRiver\nt q\n1 4\n2 5\n\nLake\nt h q\n1 6 8\n2 7 9\n"
     assert 'no column is called "q"' in refusal(text, "q", marker="Rain")
     assert '12: this table and that of line 7 both have "q"' in refusal(text, "q")
+    assert 'no column is called "x"' in refusal("x p\n1 2\n\nt q\n1 4\n", "q", keys=("x",))
+    assert "3: " in refusal("t,q\n1,2\n2,dry\n3,4\nt,q\n4,5\n", "q", observed=True)
     assert read(text, "q", marker="Lake").values[0].tolist() == [8, 9]
+
+
+LOG = """\
+Lattice spacing in x,y,z = 1.5 1.5 1.5
+   Step   Temp   Energy
+      0   3.0    -6.75
+     50   1.5    -4.5
+Loop time of 0.2 on 1 procs
+
+Section | least | most
+Pair    | 0.1   | 0.1
+Lists   | 0.2   | 0.2
+Output  | 0.3   | 0.4
+"""
+
+
+def test_a_longer_table_with_another_separator_does_not_take_over():
+    assert read(LOG, "Temp", keys=("Step",)).values[0].tolist() == [3, 1.5]
+    assert read(LOG, "2", marker="Step").values[0].tolist() == [3, 1.5]
+    assert '3: "0 3.0 -6.75" seems to belong to another table' in refusal(LOG, "2")
+    assert 'there are "Step", "Temp", "Energy"' in refusal(LOG, "Temp", keys=("Steps",))
+
+
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
+def test_the_paged_tables_that_ngspice_prints(tmp_path):
+    circuit = "Divider\nV1 1 0 1\nR1 1 2 3k\nR2 2 0 1k\n.dc V1 0 200 1\n.print dc v(1) v(2) i(v1) v(1,2) v(2,1)\n.end\n"
+    (tmp_path / "divider.cir").write_text(circuit)
+    listing = subprocess.run(["ngspice", "-n", "-b", "divider.cir"], cwd=tmp_path, capture_output=True).stdout
+    for column, share in (("v(2)", 0.25), ("v(1)-v(2)", 0.75)):
+        assert read(listing, column, keys=("v-sweep",)).values[0].tolist() == [share * volts for volts in range(201)]
 
 
 def test_marker_must_name_one_line():
