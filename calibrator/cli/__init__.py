@@ -1,6 +1,7 @@
 """The command line, and the one place where errors become messages and exit statuses."""
 
 import contextlib
+import importlib
 import io
 import os
 import signal
@@ -24,6 +25,11 @@ def main() -> None:
 def _serve() -> int:
     """On an MPI rank other than 0. The messages and the status are rank 0's: a launcher kills all the ranks as soon
     as one of them fails, and rank 0 might not have spoken yet."""
+    if "OPENBLAS_NUM_THREADS" not in os.environ:
+        # NumPy would start a thread per core in each rank, and a large node has as many ranks.
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"
+        importlib.import_module("numpy")
+        del os.environ["OPENBLAS_NUM_THREADS"]
     try:
         with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
             calibrate.main(prog_name="calibrate", standalone_mode=False)
