@@ -17,6 +17,8 @@ class Island(NamedTuple):
     method: Evolution
     first: int
     size: int
+    known: Sequence[Evaluation] = ()
+    """Earlier evaluations, whose points it need not run again."""
 
     @property
     def last(self) -> int:

@@ -16,7 +16,7 @@ def evolve(island: Island, scorer: Scorer, run: Callable[[Run], RunResult | None
     """Each of the island's evaluations, as it completes. They end early where `run` was stopped."""
     study, method = scorer.study, island.method
     batcher, feasible = Batcher(study, len(scorer.terms)), feasibility(study)
-    seen: dict[str, Evaluation] = {}
+    seen = {each.point: each for each in island.known}
     for number in range(island.first, island.first + island.size):
         evaluation = Evaluation(number, batcher.notation.write(method.breed(1))[0])
         if feasible and not feasible(evaluation.point):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import OrderedDict
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from calibrator.simulation.records import Evaluation
 
 _LEAD = 0.005
 """The seconds of work that are queued for each worker. Without it, very short runs would wait for the loop."""
+_KNOWN = 2000
+"""The most earlier results that travel with an island."""
 
 
 class Steady(Schedule):
@@ -100,6 +103,10 @@ class Islands(Steady):
         super().__init__(method, ledger, executor, batcher, share)
         self._ends: set[int] = set()
         """The last id of each island that is under way."""
+        self._caching = method.study.cache and not method.problem.noisy
+        self._known: OrderedDict[str, Evaluation] = OrderedDict()
+        self._repeats = all(variable.discrete for variable in method.study.variables)
+        """Whether points come up twice, so that it pays to send islands the known results."""
 
     def feed(self, limit: float, runs_each: int) -> bool:
         ceiling = limit + self.reruns
@@ -111,9 +118,21 @@ class Islands(Steady):
         while len(self._ends) < workers and (left := self._left(ceiling)) > 0:
             # Shorter towards the end, so that all the workers finish together.
             size = max(1, min(self.method.generation_size(), left // (4 * workers)))
-            island = Island(self.method.island(self._rng.spawn(1)[0]), self._ledger.reserve(size), size)
+            known = list(self._known.values()) if self._repeats else []
+            island = Island(self.method.island(self._rng.spawn(1)[0]), self._ledger.reserve(size), size, known)
             self._executor.settle(island)
             self._ends.add(island.last)
             self._proposed += size
             self._rerun(size, ceiling)
         return self._proposed > before
+
+    def deliver(self, entered: list[Evaluation]) -> None:
+        super().deliver(entered)
+        for each in entered if self._caching else ():
+            if each.point in self._known:
+                self._repeats = True
+                self._known.move_to_end(each.point)
+            elif each.simulated:
+                self._known[each.point] = each
+                if len(self._known) > _KNOWN:
+                    self._known.popitem(last=False)
