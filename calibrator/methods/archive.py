@@ -96,7 +96,9 @@ class Archive:
         if end > len(self._errors):
             self._points = np.resize(self._points, (2 * end, self.dimension))
             self._errors = np.resize(self._errors, 2 * end)
-        self._points[first:end] = self.space.to_unit(results.values)
+        # A value that is too long for its width is written as no number.
+        unwritten = self._start_values if proposed is None else proposed
+        self._points[first:end] = self.space.to_unit(np.where(np.isnan(results.values), unwritten, results.values))
         self._errors[first:end] = results.errors
         self.size = end
         self.spent += int(results.simulated.sum())
@@ -149,10 +151,3 @@ class Archive:
 def _edge(points: Floats) -> Floats:
     distance: Floats = np.minimum(points, 1 - points).min(axis=1)
     return distance
-
-
-TUNE: dict = {}
-
-
-def P(name, default):
-    return TUNE.get(name, default)

@@ -49,7 +49,7 @@ class Constraints:
         """The point, or where that is not allowed, the last one that is on the way to it from `inside`."""
         if self.allow(point[None])[0]:
             return point
-        return inside + _crossings(self.allow, inside[None], point - inside, 20)[0] * (point - inside)
+        return inside + float(_crossings(self.allow, inside[None], point - inside, 20)[0]) * (point - inside)
 
     def plane(self, inside: Floats, outside: Floats) -> Plane | None:
         """The edge of the first constraint that is broken between the two points; None where it cannot be made out."""

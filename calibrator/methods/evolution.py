@@ -6,9 +6,12 @@ import numpy as np
 
 from calibrator.arrays import Floats
 from calibrator.methods import surface, surrogate
-from calibrator.methods.archive import Archive, Search, P
+from calibrator.methods.archive import Archive, Search
 from calibrator.methods.distribution import Distribution
 from calibrator.methods.driving import foothold
+
+_TRUSTED = 0.85
+"""The rank correlation with the latest errors at which the surrogate ranks the rest of a generation."""
 
 
 def default_population(dimension: int, width: int = 1) -> int:
@@ -124,7 +127,7 @@ class Run:
             if model is not None:
                 model.add(sample.points, sample.errors)
                 latest = int(max(15, min(1.2 * done, 0.75 * size)))
-                if done < size and not self._failures and model.agreement(latest) >= P("tau", 0.85):
+                if done < size and not self._failures and model.agreement(latest) >= _TRUSTED:
                     break
             goal = size if self._failures else done + math.ceil(done / 2)
         return errors
@@ -141,15 +144,11 @@ class Run:
             return True
         if self._archive.discrete.any() and max(bests[-window:]) - low <= 1e-13 * abs(low) and len(bests) > 2 * window:
             return True
-        if (
-            self._model is not None
-            and not self._archive.noisy
-            and low - self._archive.lowest > P("cab", 3) * (high - low)
-        ):
+        if self._model is not None and not self._archive.noisy and low - self._archive.lowest > 3 * (high - low):
             return True
         # Where a regression takes over, the first sign of noise is reason enough.
         prompt = self._model is not None and surface.suits(self._archive)
-        span = int((6 if not self._archive.noisy else P("sp", 0.5) if prompt else 2) * window)
+        span = int((6 if not self._archive.noisy else 0.5 if prompt else 2) * window)
         span = max(span, len(bests) // 5)
         return len(bests) >= 2 * span and all(
             sorted(past[-span:])[span // 2] >= sorted(past[-2 * span : -span])[span // 2] for past in (bests, medians)

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from calibrator.arrays import Flags, Floats
-from calibrator.methods.archive import Archive, Search, P
+from calibrator.methods.archive import Archive, Search
 
-_PATIENCE = 60
+_PATIENCE = 80
+"""The points after which a line that has found no better dip is left."""
 _PLAIN = 12
 """The points after which a line that has shown one dip is taken to have no other."""
 
@@ -116,16 +117,16 @@ class Lines:
         if len(x) < 2:
             return 0.5
         widths = np.diff(x)
-        least = P("eps", 1e-4) * float(np.sort(y)[len(y) // 2]) + 1e-300
-        if len(x) > 2 and self._turns[axis] % P("bs", 4):
+        usual = float(np.sort(y)[len(y) // 2]) + 1e-300
+        if len(x) > 2 and self._turns[axis] % 8:
             slopes = np.diff(y) / widths
             dips = np.flatnonzero((slopes[:-1] < 0) & (slopes[1:] > 0))
             bends = (slopes[dips + 1] - slopes[dips]) / (x[dips + 2] - x[dips])
             shifts = -(slopes[dips] + bends * widths[dips]) / (2 * bends)
             depths = y[dips + 1] - bends * shifts**2
-            if len(dips) and depths.min() < -least * P("e2", 1e-3):
+            if len(dips) and depths.min() < -3e-6 * usual:
                 return float((x[dips + 1] + shifts)[depths.argmin()])
-        roots = np.sqrt(y + least)
+        roots = np.sqrt(y + 0.03 * usual)
         ease = np.where(widths > 1.5 / self._archive.levels[axis], widths / (roots[:-1] + roots[1:]), -math.inf)
         row = int(ease.argmax())
         return float(x[row] + widths[row] / 2)

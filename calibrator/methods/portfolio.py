@@ -6,13 +6,15 @@ import numpy as np
 
 from calibrator.arrays import Flags, Floats
 from calibrator.methods import lines
-from calibrator.methods.archive import Archive, Search, P
+from calibrator.methods.archive import Archive, Search
 from calibrator.methods.driving import filled, foothold
 from calibrator.methods.evolution import Run, default_population, larger
 from calibrator.methods.trust_region import End, TrustRegion
 
 MOST_VARIABLES = 200
 """Beyond this, a quadratic model takes too long to fit and too many points to learn."""
+_AHEAD, _BEHIND = 0.5, 0.2
+"""The descents' evaluations for each one of CMA-ES: while they hold the best point, and while it does."""
 
 
 class Portfolio:
@@ -23,15 +25,14 @@ class Portfolio:
     """
 
     def __init__(self, archive: Archive, rng: np.random.Generator, *, width: int, brief: bool, thorough: bool) -> None:
-        self._patience = P("pt", 100.0) if thorough else 1.0
+        self._patience = 100.0 if thorough else 1.0
         self._archive, self._rng, self._width, self._brief = archive, rng, width, brief
         self._ordered: Flags = ~archive.unordered & (archive.levels > 4)
         self._polished = math.inf
         """The lowest error at which a descent has ended."""
-        self._alone_until = archive.size + P("hs", 60) * (archive.dimension + 1) * math.sqrt(width)
+        self._alone_until = archive.size + 60 * (archive.dimension + 1) * math.sqrt(width)
         """The size of the archive up to which CMA-ES waits."""
         self._run: Run | None = None
-        self.log = []
 
     def search(self) -> Search[None]:
         return filled(self._archive, self._rng, self._turns(), lambda: self._restart(width=1), self._width)
@@ -51,7 +52,7 @@ class Portfolio:
             cost = max(archive.size - before, 0.2)
             if turn:
                 ahead = self._run is not None and self._run.error <= archive.lowest
-                owed -= cost * (P("sa", 0.2) if ahead else P("sb", 0.7))
+                owed -= cost * (_BEHIND if ahead else _AHEAD)
             elif not alone:
                 owed += cost
             requests[turn] = strands[turn].send(sample)
@@ -83,16 +84,16 @@ class Portfolio:
         archive = self._archive
         yield from foothold(archive, self._rng, self._width)
         population = default_population(archive.dimension, self._width)
-        mean = archive.best if P("eb", 0) else archive.start
+        mean, spread = archive.best, 0.15
         while True:
-            run = self._run = Run(archive, self._rng, mean, P("sig", 0.2), population, width=self._width)
+            run = self._run = Run(archive, self._rng, mean, spread, population, width=self._width)
             yield from run.search()
-            self.log.append(("e", archive.size, run.error, None))
             if run.error <= archive.lowest:
                 yield from self._polish()
             self._run = None
             archive.count_restart(run.point, run.error)
-            mean, population = self._rng.uniform(0.2, 0.8, archive.dimension), larger(population, archive.dimension)
+            mean, spread = self._rng.uniform(0.2, 0.8, archive.dimension), 0.2
+            population = larger(population, archive.dimension)
 
     def _restart(self, width: int) -> Search[bool]:
         """A descent from somewhere new. Did it come to the best point?"""
@@ -100,14 +101,14 @@ class Portfolio:
         point = archive.remote(self._rng)
         if width == 1 and (yield point[None]).errors[0] == math.inf:
             return False
-        point, error = yield from self._descend(point, P("rr", 0.1), width, choose=True)
+        point, error = yield from self._descend(point, 0.1, width, choose=True)
         archive.count_restart(point, error)
         return archive.is_best(point, error)
 
     def _hop(self) -> Search[None]:
         """A descent from near the best point: the minimum next door is often better still."""
         archive, rng = self._archive, self._rng
-        spread = math.exp(rng.uniform(math.log(P("h0", 0.03)), math.log(P("h1", 0.2))))
+        spread = math.exp(rng.uniform(math.log(0.03), math.log(0.2)))
         if archive.discrete.any() and not archive.discrete.all() and rng.random() < 0.7:
             # Another choice, or the next integer, may win only once the other variables have followed it.
             axis = int(rng.choice(np.flatnonzero(archive.discrete)))
@@ -154,7 +155,6 @@ class Portfolio:
                 )
                 end = yield from region.search(warm=warm, brief=first and self._brief)
                 point, error, warm = region.point, region.error, True
-                self.log.append((end.name[0], archive.size, error, None))
                 if end is End.COARSE:
                     moving[moving] = ~region.stuck
                     radius = region.radius

@@ -21,7 +21,7 @@ class Fit(NamedTuple):
     gradient: Floats
     hessian: Floats
     knowledge: Floats
-    """How well the points fix the slope along each of `directions`, least first; about 1 from one at the ball's edge."""
+    """How well the slope is known along each of `directions`, least first: about 1 from a point at the ball's edge."""
     directions: Floats
     """One a column."""
     unit: float = 1.0

@@ -10,12 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from calibrator.arrays import Floats
-from calibrator.methods.archive import Archive, Search, P
+from calibrator.methods.archive import Archive, Search
 from calibrator.methods.quadratic import Fit
 from calibrator.methods.walls import Frame, Walls
 
 _MOST_VARIABLES = 15
 _MOST_POINTS = 3000
+_SIGNAL = 1.3
+"""The rise at the ellipsoid's edge, in deviations of the noise. More is sharper on a parabola, and biased elsewhere."""
+_STRIDE = 0.7
+"""The centre's longest move, as a share of the ellipsoid."""
 
 
 def suits(archive: Archive) -> bool:
@@ -41,10 +45,10 @@ def settle(
     known, found = 0.0, best
     end = archive.size + max(archive.size, 200 * (dimension + 1))
     while archive.size < end:
-        frame = Frame(centre, everything, shape, np.linalg.inv(shape))
+        frame = Frame(centre, everything, shape, np.asarray(np.linalg.inv(shape), dtype=float))
         count = width * math.ceil(max(dimension + 2, terms // 3, known // 20) / width)
         steps = rng.standard_normal((count, dimension))
-        steps *= (rng.uniform(P("in", 0.3), 1.2, count) / np.linalg.norm(steps, axis=1))[:, None]
+        steps *= (rng.uniform(0.3, 1.2, count) / np.linalg.norm(steps, axis=1))[:, None]
         sample = yield walls.permitted(frame, steps)
         points, errors = archive.points[-_MOST_POINTS:], archive.errors[-_MOST_POINTS:]
         distances = np.linalg.norm(frame.steps(points), axis=1)
@@ -55,24 +59,25 @@ def settle(
             continue
         if np.isinf(sample.errors).mean() > 0.7:
             centre = points[good[:terms]].mean(axis=0)
-        weights = 1 / (1 + (distances[good] / P("cut", 1.5)) ** 8)
+        weights = 1 / (1 + (distances[good] / 1.5) ** 8)
         known = float(weights.sum())
-        if known < P("need", 1.3) * terms:
+        if known < 1.3 * terms:
             continue
         level, unit, gradient, hessian, noise = _regression(frame.steps(points[good]), errors[good], weights)
         curvatures, directions = np.linalg.eigh(hessian)
-        doubt = P("db", 2) * noise * dimension / math.sqrt(known)
+        # A curvature that is lost in the noise must not send the centre far.
+        doubt = 2 * noise * dimension / math.sqrt(known)
         curvatures = np.hypot(np.maximum(curvatures, 0.0), doubt) + 1e-12
         fit = Fit(gradient, (directions * curvatures) @ directions.T, curvatures, directions)
-        step = walls.step(frame, fit, points[good], points[failed[: 10 * dimension]], P("rad", 0.7))
+        step = walls.step(frame, fit, points[good], points[failed[: 10 * dimension]], _STRIDE)
         centre = frame.points(step[None])[0]
         found = Estimate(centre, level + unit * float(gradient @ step + 0.5 * step @ hessian @ step))
         if found.error > best.error and np.linalg.norm(frame.steps(best.point[None])) > 1:
             found = best
         archive.estimate = found.point
-        stretch = np.clip((2 * P("kap", 1.3) * noise / curvatures) ** P("ex", 0.2), P("lo", 0.7), 1.3)
-        if step @ step > 0.9 * P("rad", 0.7) ** 2:
-            stretch *= max(1.0, P("gr", 1.0) / math.exp(np.log(stretch).mean()))
+        stretch = np.clip((2 * _SIGNAL * noise / curvatures) ** 0.2, 0.7, 1.3)
+        if step @ step > 0.9 * _STRIDE**2:
+            stretch /= min(1.0, math.exp(np.log(stretch).mean()))  # It must not shrink while it is still travelling.
         axes, lengths, _ = np.linalg.svd(shape @ (directions * stretch))
         shape = axes * np.clip(lengths, max(1e-9, 1e-6 * lengths[0]), 0.5)
         # Along an integer, it must go on reaching the values on either side.

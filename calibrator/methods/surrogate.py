@@ -6,7 +6,6 @@ import numpy as np
 
 from calibrator.arrays import Floats
 from calibrator.methods import subproblem
-from calibrator.methods.archive import P
 
 MOST_VARIABLES = 100
 _FULL_MODEL = 20
@@ -20,9 +19,11 @@ class Surrogate:
         self._dimension = dimension
         self._first, self._second = np.triu_indices(dimension if dimension <= _FULL_MODEL else 0, 1)
         self._sizes = (dimension + 1, 2 * dimension + 1, 2 * dimension + 1 + len(self._first))
-        self._most = max(population, int(P("mem", 2) * self._sizes[-1]))
+        self._most = max(population, 2 * self._sizes[-1])
         self._points, self._errors = np.empty((0, dimension)), np.empty(0)
-        self._centre, self._root, self._inverse = np.zeros(dimension), np.eye(dimension), np.eye(dimension)
+        self._centre: Floats = np.zeros(dimension)
+        self._root: Floats = np.eye(dimension)
+        self._inverse = self._root
         self._coefficients: Floats | None = None
 
     def __len__(self) -> int:
@@ -30,7 +31,7 @@ class Surrogate:
 
     def frame(self, centre: Floats, root: Floats) -> None:
         """Take the distribution's new coordinates."""
-        self._centre, self._root, self._inverse = centre, root, np.linalg.inv(root)
+        self._centre, self._root, self._inverse = centre, root, np.asarray(np.linalg.inv(root), dtype=float)
         self._coefficients = None
 
     def add(self, points: Floats, errors: Floats) -> None:
@@ -67,7 +68,7 @@ class Surrogate:
         reach = np.tile(np.linalg.norm(self._root, axis=1), 2)
         normals = np.vstack([self._root, -self._root]) / reach[:, None]
         room = np.concatenate([1 - self._centre, self._centre]) / reach
-        radius = P("hr", 1) * (math.sqrt(dimension) + 1)
+        radius = math.sqrt(dimension) + 1
         step = subproblem.lowest(coefficients[1 : dimension + 1], half + half.T, normals, room, room < 0, radius)
         return self._centre + self._root @ step
 

@@ -6,7 +6,7 @@ from enum import Enum, auto
 import numpy as np
 
 from calibrator.arrays import Flags, Floats
-from calibrator.methods.archive import Archive, Sample, Search, P
+from calibrator.methods.archive import Archive, Sample, Search
 from calibrator.methods.quadratic import Fit, Quadratic
 from calibrator.methods.walls import Frame, Walls
 
@@ -112,7 +112,7 @@ class TrustRegion:
                 continue
             forecast = self._model.judge(frame.shape @ step, float(sample.errors[0]) - before)
             ratio = (before - float(sample.errors.min())) / max(-forecast, 1e-300)
-            if 0.5 < ratio < 2 and length < 0.9 and self._behind(P("ab", 10) * gain):
+            if 0.5 < ratio < 2 and length < 0.9 and self._behind(10 * gain):
                 return End.BEATEN
             doubtful = ratio < 0.1
             self._resize(ratio, length, blamed=poised or self._count() == count)
@@ -164,8 +164,8 @@ class TrustRegion:
         if self.error > archive.lowest:
             if self._settled <= archive.lowest and archive.is_best(self.point, self.error):
                 return End.MERGED
-            window = int(P("win", 2) * self._dimension + 3) * max(1, self._width // 2)
-            if len(self._trail) > window + 2 * self._dimension and self._behind(P("abw", 5) * self._progress(window)):
+            window = (2 * self._dimension + 3) * max(1, self._width // 2)
+            if len(self._trail) > window + 2 * self._dimension and self._behind(5 * self._progress(window)):
                 return End.BEATEN
         if self._spacing.any() and self.stuck.any():
             return End.COARSE
@@ -231,7 +231,7 @@ class TrustRegion:
         if count <= 0:
             return np.empty((0, self._dimension))
         sets = self._rng.standard_normal((-(-count // self._dimension), self._dimension, self._dimension))
-        return size * np.linalg.qr(sets)[0].reshape(-1, self._dimension)[:count]
+        return size * np.asarray(np.linalg.qr(sets)[0], dtype=float).reshape(-1, self._dimension)[:count]
 
     def _resize(self, ratio: float, length: float, *, blamed: bool) -> None:
         """By the share of the forecast gain that came true, and the share of the radius that the step used."""

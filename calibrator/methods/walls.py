@@ -38,7 +38,7 @@ class Walls:
         self._planes: list[Plane] = []
 
     def step(self, frame: Frame, fit: Fit, good: Floats, failed: Floats, radius: float = 1.0) -> Floats:
-        """The model's lowest point within them, given the points that succeeded, nearest first, and those that failed."""
+        """The model's lowest point within them. `good` are the points that succeeded, nearest first."""
         centre, reach = frame.point[frame.moving], np.tile(np.linalg.norm(frame.shape, axis=1), 2)
         normals = np.vstack([frame.shape, -frame.shape]) / reach[:, None]
         room = np.concatenate([1 - centre, centre]) / reach
@@ -76,7 +76,7 @@ class Walls:
             if (plane := constraints.plane(inside, wanted)) is None:
                 break
             planes.append(plane)
-        return reached
+        return np.asarray(reached)
 
     def _holds(self, frame: Frame, plane: Plane) -> bool:
         """Whether an old plane is near, and the edge has not curved away from it."""
