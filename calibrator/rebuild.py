@@ -183,8 +183,7 @@ def _plan(study: Study, folder: Path, recorded: dict[str, str]) -> tuple[Plan | 
             changed = [name for name, mark in prints.items() if _differs(recorded.get(name, mark), mark)]
             if not changed:
                 return Plan(there), ""
-            if home == study.folder:
-                lack = f"{changed[0]} has changed since the study ran"
+            lack = f"{changed[0]} has changed since the study ran"
     return None, lack
 
 
@@ -196,6 +195,7 @@ class _Nobody(Listener):
     """An executor at which the replay ends, and a listener that keeps the method's own lines."""
 
     workers = 1
+    unfinished = 0
 
     def __init__(self, stop: stops.Stop, patience: float) -> None:
         self.notes: list[str] = []

@@ -11,7 +11,7 @@ from calibrator.report.contents import Contents
 from calibrator.report.fits import read_fits
 from calibrator.report.patterns import read_patterns
 from calibrator.report.profiles import validity_in_words
-from calibrator.report.words import NOTHING, count, digits_for, listed, number, percent, sentence, span
+from calibrator.report.words import NOTHING, count, digits_for, listed, number, percent, sentence, span, with_doubt
 from calibrator.study.model import Variable
 
 _NAMED = 4
@@ -72,16 +72,20 @@ def _best(contents: Contents, effort: str) -> list[str]:
     rows = [row for place, row in enumerate(values(contents)) if place in contents.free]
     error = number(contents.best["error"], 5)
     if doubt := (contents.summary.get("rescored") or {}).get("standard_error"):
-        error = f"{number(contents.best['error'], digits_for(contents.best['error'], doubt))} ± {number(doubt, 2)}"
+        error = "\xa0±\xa0".join(with_doubt(contents.best["error"], doubt))
     error += " on fresh seeds" * ("rescored" in contents.summary)
+    subject = "The solution" if contents.has("intervals.csv") else "The best point"
     if not 0 < len(rows) <= _NAMED or sum(len(row.name) for row in rows) > 100:
-        return [f"The best point found {effort} has an error of {error}."]
+        return [f"{subject} found {effort} has an error of {error}."]
     named = listed([f"{row.name}\xa0=\xa0{row.value}" + f"\xa0±\xa0{row.doubt}" * bool(row.doubt) for row in rows])
-    return [f"The best point found {effort} is {named}, with an error of {error}."]
+    return [f"{subject} found {effort} is {named}, with an error of {error}."]
 
 
 def _quality(contents: Contents) -> list[str]:
-    fits = contents.once(read_fits)
+    try:
+        fits = contents.once(read_fits)
+    except Exception:  # The section on the fit says what is wrong; the best point is still worth telling.
+        return []
     shares = [fit.explained for fit in fits if math.isfinite(fit.explained)]
     if not shares or len(shares) < len(fits):
         return []
@@ -101,7 +105,7 @@ def _patterns(contents: Contents, effort: str) -> list[str]:
     if ((probability := patterns.columns.get("probability", np.zeros(1))) > 0).any():
         row = int(np.nanargmax(probability))
         where = listed([f"{name} {ends}" for name, ends in zip(patterns.names, patterns.describe(row), strict=True)])
-        estimate = f"{number(probability[row], 3)}\xa0±\xa0{number(patterns.columns['standard_error'][row], 2)}"
+        estimate = "\xa0±\xa0".join(with_doubt(probability[row], patterns.columns["standard_error"][row]))
         sentences.append(f"The likeliest, with probability {estimate}, has {where}.")
     return sentences
 
@@ -117,7 +121,7 @@ def findings(contents: Contents) -> list[str]:
     if outputs:
         given = listed([f"{name} = {number(x, 6)}{targets.get(name, '')}" for name, x in outputs.items()], 12)
         which = "The point with the lowest combined error" if summary.get("front", 0) > 1 else "The best point"
-        kept.insert(0, f"{'One evaluation of ' + which.lower() if contents.noisy else which} gave {given}.")
+        kept.insert(0, f"{which} gave {given}{' on average' * ('rescored' in summary)}.")
     return list(map(sentence, kept))
 
 
@@ -149,9 +153,9 @@ def _value(contents: Contents, place: int) -> Value:
         axis = Axis.of_variable(variable)
         position = float(axis.unit(value))
         bar = tuple(axis.unit(ends).tolist()) if ends else None
-        digits = digits_for(value, doubt) if doubt else max(digits_for(value, (axis.high - axis.low) / 1000), 5)
+        digits = max(digits_for(value, (axis.high - axis.low) / 1000), 5)
     shown = number(value, digits if place in contents.free else 15)
-    doubted = "" if doubt is None else number(doubt, 2)
+    shown, doubted = (shown, "") if doubt is None else with_doubt(value, doubt)
     return Value(variable.name, shown, doubted, interval or NOTHING, _searched(variable), position, bar)
 
 

@@ -142,7 +142,7 @@ class Axis:
             stride = math.ceil(len(pairs) / (most + 1))
             pairs = [pair for pair in pairs if pair[1] % stride == 0]
         values = [float(f"{m}e{power}") for m, power in pairs]
-        plain = low > -3.1 and high < 5
+        plain = all(1e-3 <= value < 1e5 for value in values)
         return values, [f"{value:,g}" if plain else _scientific(value, 0) for value in values]
 
     def _date_ticks(self, most: int) -> tuple[list[float], list[str]]:

@@ -23,13 +23,15 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, which readers with any common colour blindness tell apart.
 BLUE, SKY, RED, ORANGE, GREEN, PINK = "#0072b2", "#56b4e9", "#d55e00", "#e69f00", "#009e73", "#cc79a7"
-INK, GREY, PALE = "#1c2430", "#8a94a0", "#e6e9ed"
+INK, SLATE, GREY = "#1c2430", "#586472", "#8a94a0"
 WIDTH = 7.0
 """Inches: the text width of a two-column journal."""
 PAD = 0.04
 """The room around the unit square."""
 
 _DOTS_PER_INCH = 200
+_PALEST = {"viridis_r": 0.15}
+"""Where a colour map starts, if its first colours hardly show on white."""
 _STYLE = {
     "font.size": 8,
     "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
@@ -119,7 +121,11 @@ class Sheet:
             corner = self.panels[0].box[0] / self.width, 1 - 0.04 / self.height
             options = {"borderpad": 0, "borderaxespad": 0.4, "handletextpad": 0.5, "columnspacing": 1.5}
             handles, labels = list(self.keys.values()), list(self.keys)
-            self.figure.legend(handles, labels, loc="upper left", bbox_to_anchor=corner, ncols=len(labels), **options)
+            legend = self.figure.legend(
+                handles, labels, loc="upper left", bbox_to_anchor=corner, ncols=len(labels), **options
+            )
+            for sample in legend.get_lines():
+                sample.set(markersize=max(sample.get_markersize(), 4), alpha=None)
 
     def svg(self, name: str) -> str:
         import matplotlib
@@ -226,7 +232,7 @@ class Panel:
         """Fill the unit square with a grid of levels from 0 to 1, the first row lowest. NaN stays blank."""
         import matplotlib
 
-        pixels = matplotlib.colormaps[colours](levels, bytes=True)
+        pixels = matplotlib.colormaps[colours](_PALEST.get(colours, 0) * (1 - levels) + levels, bytes=True)
         for axis in (0, 1):  # Some viewers blur an image that they must enlarge much.
             pixels = pixels.repeat(max(int(self._inches[1 - axis] * _DOTS_PER_INCH) // levels.shape[axis], 1), axis)
         self._image(pixels, (0, 1, 0, 1))
@@ -275,9 +281,9 @@ class Panel:
         top = np.full_like(left, 1 + PAD) if tops is None else np.nan_to_num(self.y.unit(tops))
         bottom = np.full_like(left, -PAD * (tops is None))
         corners = np.array([[left, bottom], [right, bottom], [right, top], [left, top]]).transpose(2, 0, 1)
-        edge = {"edgecolor": colour, "alpha": 0.2} if tops is None else {"edgecolor": "white"}
-        width = 0.5 * (tops is None or len(left) < 80)
-        patch = PathPatch(Path.make_compound_path_from_polys(corners), facecolor=colour, linewidth=width, **edge)
+        outline = Path.make_compound_path_from_polys(corners)
+        fill = colour, 0.18 if tops is None else 0.55
+        patch = PathPatch(outline, facecolor=fill, edgecolor=colour, linewidth=0.6)  # The edge shows the narrowest too.
         self.axes.add_artist(patch)
         if key:
             self.sheet.keys.setdefault(key, patch)

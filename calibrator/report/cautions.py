@@ -94,7 +94,21 @@ def still_improving(contents: Contents) -> list[str]:
     # The first term suits an error that tends to 0, the second one with an offset; the third ignores polishing.
     if not before - after > max(0.01 * min(abs(before), gained), 1e-6 * gained):
         return []
+    mend = "; raise the budget and add --resume" * (reason == stops.BUDGET)
     return [
         f"The error was still improving: it fell from {number(before)} to {number(after)} in the last "
-        f"{count(late, 'evaluation')}. A longer study may do better; raise its length and add --resume."
+        f"{count(late, 'evaluation')}. A longer study may do better{mend}."
+    ]
+
+
+def still_discovering(contents: Contents) -> list[str]:
+    if contents.study.algorithm != "pse" or contents.state != "finished" or not contents.summary.get("patterns"):
+        return []
+    spent, found = contents.table("discovery.csv", {})[1].T
+    late = int(found[-1] - found[spent <= (1 - _LATE) * spent[-1]].max(initial=0))
+    if late < max(0.05 * found[-1], 2):
+        return []
+    return [
+        f"New patterns were still turning up: {late:,} in the last {_LATE:.0%} of the evaluations. "
+        "The model can probably produce more than are shown."
     ]

@@ -9,7 +9,7 @@ import numpy as np
 
 from calibrator.arrays import Flags, Floats
 from calibrator.report.axis import Axis
-from calibrator.report.canvas import GREY, INK, ORANGE, PINK, RED, SKY, Sheet
+from calibrator.report.canvas import INK, ORANGE, PINK, RED, SKY, SLATE, Sheet
 from calibrator.report.contents import Contents
 from calibrator.report.section import Chart, Excerpt, Listing, Section
 from calibrator.report.words import NOTHING, count, percent, value_of
@@ -146,7 +146,7 @@ def _draw(contents: Contents, places: list[int]) -> Sheet:
     sheet = Sheet.grid([(axes[0], axes[1])], markers=1000)
     (panel,), (x, y) = sheet.panels, series
     panel.dots(x[history.ok], y[history.ok], SKY, "succeeded", faint=True)
-    panel.dots(x[history.infeasible], y[history.infeasible], GREY, "infeasible", "v", faint=True)
+    panel.dots(x[history.infeasible], y[history.infeasible], SLATE, "infeasible", "v")
     kinds, left = [kind for kind, _ in _kinds(contents)], history.failed.copy()
     for kind, (colour, marker) in zip(kinds, _LOOKS, strict=False):
         rest = (colour, marker) == _LOOKS[-1] and len(kinds) > len(_LOOKS)

@@ -31,9 +31,11 @@ class Fit(NamedTuple):
     residuals: Floats
 
     @property
-    def metric(self) -> str:
+    def verdict(self) -> str:
+        """The metric and its score."""
         kind = "weighted " * bool(self.compare.uncertainty) + self.compare.metric.upper()
-        return kind + " of the logarithms" * (self.compare.transform == "log")
+        score = _near_one(self.score) if self.score and self.compare.metric in ("nse", "kge") else number(self.score)
+        return f"{kind}{' of the logarithms' * (self.compare.transform == 'log')} {score}"
 
     @property
     def explained(self) -> float:
@@ -91,7 +93,7 @@ def fit_section(contents: Contents) -> Section | None:
     rows = [
         [
             fit.name,
-            f"{fit.metric} {number(fit.score)}",
+            fit.verdict,
             _near_one(fit.explained),
             number(float(np.mean(fit.simulated - fit.observed)), 3),
             number(float(np.abs(fit.simulated - fit.observed).max()), 3),
@@ -113,7 +115,7 @@ def _near_one(value: float) -> str:
 
 def _observations(counts: dict[str, int]) -> str:
     others = [f"{counts[key]:,} {word}" for key, word in (("missing", "missing"), ("warmup", "warm-up")) if counts[key]]
-    return f"{counts['used']:,}" + (f" (and {', '.join(others)})" if others else "")
+    return f"{counts['used']:,} used" + (f" ({', '.join(others)})" if others else "")
 
 
 def _residual(fit: Fit) -> str:
@@ -132,6 +134,7 @@ def draw_fit(fit: Fit, markers: int = 2000) -> Sheet:
     key = compare.observed_key and _column(compare.observed_key)
     x = replace(Axis.around(key or "row", fit.keys, whole=fit.dates or not key), dates=fit.dates)
     y = Axis.around(name, fit.observed, fit.simulated, log=log)
+    y = replace(y, low=0.0) if not log and 0 < y.low < 0.15 * y.high else y
     residual = Axis.around("residual", fit.residuals, -fit.residuals)
     left, beside, side = max(margin(y, 1.9), margin(residual, 0.8)), margin(y, 1.9) + 0.25, 1.9
     width = WIDTH - left - beside - side - 0.2
@@ -148,6 +151,6 @@ def draw_fit(fit: Fit, markers: int = 2000) -> Sheet:
     parity = Panel(sheet, box, replace(y, label="observed"), replace(y, label="simulated"))
     parity.line([y.low, y.high], [y.low, y.high], GREY, linewidth=0.6, zorder=1)
     parity.dots(fit.observed, fit.simulated, BLUE, faint=len(fit.keys) > 400)
-    scores = f"{fit.metric} {number(fit.score)}\n{count(len(fit.keys), 'observation')}"
+    scores = f"{fit.verdict}\n{count(len(fit.keys), 'observation')}"
     sheet.figure.text((WIDTH - 0.2) / WIDTH, 1 - 3.17 / sheet.height, scores, ha="right", va="bottom", linespacing=1.5)
     return sheet

@@ -38,6 +38,8 @@ def front_section(contents: Contents) -> Section | None:
     caption = "The Pareto front: none of its points can gain in one objective without losing in another."
     if len(known) > 2:
         caption += " A point that looks beaten in one panel wins in an objective that the panel does not show."
+    if contents.noisy:
+        caption += " The simulator is noisy, so a single lucky evaluation may lie beyond the front."
     if len(known) > _MOST_OBJECTIVES:
         caption += f" Only the first {_MOST_OBJECTIVES} objectives are drawn."
     pairs = list(itertools.combinations(known[:_MOST_OBJECTIVES], 2))

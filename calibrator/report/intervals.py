@@ -101,6 +101,7 @@ def _draw_correlations(names: list[str], matrix: Floats) -> Sheet:
     for row, column in np.argwhere(np.isfinite(lower)) if size <= 10 else ():
         value = lower[row, column]
         text = f"{value:+.{2 if abs(value) < 0.995 else 3}f}".replace("-", "−")
+        text = f"≈{text[:2]}" if abs(value) >= 0.9995 else text
         colour = "white" if abs(value) > 0.6 else INK
         panel.axes.text(centres[column], 1 - centres[row], text, ha="center", va="center", color=colour, size=7.5)
     sheet.colour_bar(scale, "RdBu_r", (room + side + 0.2, 0.15, 0.1, side))

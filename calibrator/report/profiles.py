@@ -41,7 +41,7 @@ def profile_section(contents: Contents) -> Section | None:
     )
     errors = np.concatenate([profile.errors for profile in profiles])
     marks = [] if study.validity is None else [study.validity]
-    y = Axis.of_errors("lowest error", errors, *marks)
+    y = _error_axis(errors, marks)
     if y.beyond(errors):
         caption += " Errors beyond the axis are drawn at its end."
     section = Section("Profiles", list(charts("profiles", caption, profiles, partial(_draw, contents, y))))
@@ -55,6 +55,14 @@ def profile_section(contents: Contents) -> Section | None:
         columns.insert(1, f"Error below {number(study.validity, 6)}")
     section.parts.append(Listing("", columns, listing, texts=1 + len(marks)))
     return section
+
+
+def _error_axis(errors: Floats, marks: list[float]) -> Axis:
+    """Logarithmic only where the threshold, or else the lower part of the curve, would be lost at the bottom."""
+    level = marks[0] if marks else float(np.quantile(errors, 0.25))
+    if level <= 0 or errors.min() < 0 or errors.max() < 30 * level:
+        return Axis.around("lowest error", errors, marks)
+    return Axis.around("lowest error", np.maximum(errors, level / 100), marks, log=True)
 
 
 def validity_in_words(contents: Contents, variable: Variable) -> str:

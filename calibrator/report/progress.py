@@ -1,6 +1,7 @@
 """The history of the search: the error against the evaluations, and against each variable."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,6 +14,7 @@ from calibrator.report.section import Chart, Section, charts
 from calibrator.report.words import count
 
 _MOST_OUTPUT_PANELS = 20
+_WIDEST_RATIO = 1e8
 
 
 def lowest_so_far(contents: Contents) -> Floats:
@@ -30,23 +32,32 @@ def progress_section(contents: Contents) -> Section | None:
         return _outputs_section(contents)
     errors = history.errors[history.ok]
     marks = [mark for mark in (study.threshold, contents.best and contents.best["error"]) if mark is not None]
-    y = Axis.of_errors("error", errors, *marks)
-    beyond = y.beyond(errors)
-    remark = f" {count(beyond, 'error')} beyond the axis {'is' if beyond == 1 else 'are'} drawn at its end." * bool(
-        beyond
-    )
+    y = Axis.of_errors("combined error" if contents.summary.get("front", 0) > 1 else "error", errors, *marks)
     caption = "The error of each evaluation, and the lowest so far."
     if contents.noisy:
         caption += " The simulator is noisy, so the lowest is partly luck."
-    section = Section("The search", [Chart("progress", caption + remark, partial(_draw_progress, contents, y))])
+    section = Section(
+        "The search", [Chart("progress", caption + _remark(y, errors), partial(_draw_progress, contents, y))]
+    )
     caption = (
         "The error against each variable. The others vary too, so read the lower edge of a cloud: "
         "a sharp dip fixes the variable, and a flat edge leaves it open."
     )
     if any(variable.per_agent for variable in study.variables):
         caption += " Where a run's agents differ, its point is at their mean."
-    section.parts += charts("variables", caption, contents.free, partial(_draw_variables, contents, y))
+    if y.log:  # The last digits of a converged search would flatten the shape of the rest.
+        y = replace(y, low=max(y.low, y.high / _WIDEST_RATIO))
+    section.parts += charts(
+        "variables", caption + _remark(y, errors), contents.free, partial(_draw_variables, contents, y)
+    )
     return section
+
+
+def _remark(y: Axis, errors: Floats) -> str:
+    beyond = y.beyond(errors)
+    return f" {count(beyond, 'error')} beyond the axis {'is' if beyond == 1 else 'are'} drawn at its end." * bool(
+        beyond
+    )
 
 
 def _strip(contents: Contents) -> str:

@@ -30,13 +30,15 @@ def moment(record: dict[str, Any]) -> str:
 def record_section(contents: Contents) -> Section:
     study, summary, (starts, ending) = contents.study, contents.summary, contents.invocations
     name = PurePath(study.file).name
-    kinds = [f"{summary[key]:,} {key}" for key in ("simulated", "cached", "infeasible", "failed") if summary[key]]
+    kinds = [f"{summary[key]:,} {key}" for key in ("simulated", "cached", "infeasible") if summary[key]]
+    kinds = [] if kinds == [f"{summary['evaluations']:,} simulated"] else kinds
+    failed = f"; {summary['failed']:,} failed" * bool(summary["failed"])
     budget = f"; the budget is {summary['budget']:,}" if summary["budget"] else ""
     rows = [
         ["Command", shlex.join(["calibrate", "--seed", str(study.seed), name])],
         ["Method", f"{study.algorithm}: {ALGORITHMS[study.algorithm].summary}"],
         ["Seed", str(study.seed)],
-        ["Evaluations", f"{summary['evaluations']:,}" + f" ({', '.join(kinds)})" * bool(kinds) + budget],
+        ["Evaluations", f"{summary['evaluations']:,}" + f" ({', '.join(kinds)})" * bool(kinds) + failed + budget],
         ["Started", moment(starts[0]) + f"; resumed {count(len(starts) - 1, 'time')}" * (len(starts) > 1)],
     ]
     if summary["seconds"] is not None:

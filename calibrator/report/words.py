@@ -24,6 +24,18 @@ def digits_for(value: float, doubt: float) -> int:
     return min(max(math.floor(math.log10(abs(value))) - math.floor(math.log10(abs(doubt))) + 2, 4), 15)
 
 
+def with_doubt(value: float, doubt: float) -> tuple[str, str]:
+    """Both to the second digit of the doubt; the value to three digits at least."""
+    if not (doubt and value):
+        return number(value, 6), number(doubt, 2)
+    size = math.floor(math.log10(abs(value)))
+    last = max(min(math.floor(math.log10(doubt)) - 1, size - 2), size - 14)
+    if not -4 <= size < 7:
+        return f"{value:.{size - last}e}", f"{doubt:.1e}"
+    alike = 1e-5 <= doubt < 1e7 and doubt >= 10.0**last and last >= math.log10(doubt) - 4
+    return f"{value:.{max(-last, 0)}f}", f"{doubt:.{max(-last, 0)}f}" if alike else number(doubt, 2)
+
+
 def span(low: float | str, high: float | str) -> str:
     if isinstance(low, str) or isinstance(high, str) or low == high:
         return number(low, 6) if low == high else f"{low} to {high}"
