@@ -40,13 +40,14 @@ class Axes:
         near, far = np.sort([self._sign * self.minimum, self._sign * self.maximum], axis=0)
         wide = (near <= far / _DECADES) & ~self.choice & (bend != "declared")
         self.log = space.log[space.free] | (wide & ((near >= 0) if bend == "zero" else (near > 0)))
+        self._bent = bool(self.log.any())
         self._shift = np.where(self.log & (near == 0), _KNEE * far, 0.0)
         self._nearest = np.where(near > 0, near, self._shift)
         self._low = self._warp(self.minimum)
         self._span = self._warp(self.maximum) - self._low
 
     def _warp(self, free: Floats) -> Floats:
-        if not self.log.any():
+        if not self._bent:
             return free
         return np.where(self.log, self._sign * np.log(np.maximum(self._size(free), 1e-320)), free)
 
@@ -60,7 +61,8 @@ class Axes:
     def exact(self, unit: Floats) -> Floats:
         """The values at one point of the box, before any rounding."""
         free = self._low + unit * self._span
-        free[self.log] = (self._sign * (np.exp(self._sign * free * self.log) - self._shift))[self.log]
+        if self._bent:
+            free = np.where(self.log, self._sign * (np.exp(self._sign * free * self.log) - self._shift), free)
         values = self.space.minimum.copy()
         values[self.space.free] = np.where(unit <= 0, self.minimum, np.where(unit >= 1, self.maximum, free))
         return np.clip(values, self.space.minimum, self.space.maximum)

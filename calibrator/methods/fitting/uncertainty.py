@@ -63,7 +63,7 @@ def estimate(slopes: Floats, residuals: Floats, cost: Cost, doubt: Floats, final
     padded = np.c_[slopes / lengths[:, None], np.zeros((count, max(count - len(residuals), 0)))]
     directions, singular, patterns = np.linalg.svd(padded, full_matrices=False)
     errors = np.sqrt(np.maximum(np.einsum("ik,ij,jk->k", directions, doubt, directions), 0))
-    null = (singular <= 1e-9) | ((singular <= 2 * errors) & (errors < (0.05 if final else 1e-3)))
+    null = (singular <= 1e-9) | ((singular <= 2 * errors) & (errors < (0.05 if final else 1e-6)))
     null[0] = False
     # A parameter is confounded where the unresolved directions, even at their steepest, make most of its variance.
     loadings = (directions / np.where(null, np.maximum(np.maximum(singular, errors), 1e-9), singular)) ** 2
@@ -87,10 +87,12 @@ def estimate(slopes: Floats, residuals: Floats, cost: Cost, doubt: Floats, final
     deviations = np.where(tangled, math.nan, np.sqrt(np.diag(covariance)) / lengths)
     shape = covariance if pooled > 0 and (np.diag(covariance) > 0).all() else shares.sum(axis=0)
     spread = np.where(tangled, math.nan, np.sqrt(np.diag(shape)))
+    correlations = np.clip(shape / spread / spread[:, None], -1, 1)
+    np.fill_diagonal(correlations, np.where(tangled, math.nan, 1.0))
     return Uncertainty(
         deviations,
         deviations * stdtrit(each, 0.975),
-        np.clip(shape / spread / spread[:, None], -1, 1),
+        (correlations + correlations.T) / 2,
         _groups(directions[:, null], tangled),
         math.sqrt(max(np.linalg.eigvalsh(inverse.T @ doubt @ inverse)[-1], 0)),
         float(np.linalg.norm(patterns @ residuals) / math.sqrt(pooled)) if pooled > 0 else 0.0,

@@ -17,7 +17,7 @@ from calibrator.methods.fitting.rules import Rules
 from calibrator.methods.fitting.uncertainty import Uncertainty, estimate
 
 _PROFILE = 'algorithm="profile" shows which values fit'
-_ROUGH = 0.1
+_ROUGH = 0.05
 """The bound on the standard errors' own error, above which they are called approximate. It is seldom half reached."""
 _PAIRS_SHOWN = 6
 
@@ -26,7 +26,7 @@ def conclusion(record: Record, rules: Rules, axes: Axes, descent: Descent | None
     """At the record's best point. `descent` is the one that stands there, if any."""
     if record.best is None or (axes.choice | axes.integer).all():
         return Conclusion()
-    return _Verdict(record, rules, axes, descent).reach()
+    return _Verdict(record, rules, axes, descent).conclude()
 
 
 class _Verdict:
@@ -44,7 +44,13 @@ class _Verdict:
             }
         )
 
-    def reach(self) -> Conclusion:
+    def conclude(self) -> Conclusion:
+        if self.descent and self.descent.flat:
+            self._warn(
+                f"the best point lies on a plateau, where changing {self._quote(np.flatnonzero(self.real))} has no "
+                "effect on the residuals; check that the simulator reads its input, or give a start or narrower ranges"
+            )
+            return self.out
         idle = self.descent.idle.copy() if self.descent else np.zeros(len(self.names), dtype=bool)
         model = self._model()
         if model is not None:
@@ -63,8 +69,8 @@ class _Verdict:
                 (sizes + 2 * errors) * (self.axes.maximum - self.axes.minimum) / self.axes.stretch(self.best.values)
             )
             scatter = np.linalg.norm(model.features) / math.sqrt(sum(model.cost.sizes))
-            for axis in np.flatnonzero(bound & ~unknown & (effects < scatter)):
-                self._warn(f"{self._quote([axis])} has almost no effect on the residuals over its whole range")
+            for axis in np.flatnonzero(bound & final & ~unknown & (effects < scatter)):
+                self._warn(f"{self._quote([axis])} has almost no effect on the residuals near the best point")
         if not fitted.any():
             return self.out
         if model is None or (unknown & fitted).any():
@@ -102,7 +108,7 @@ class _Verdict:
         """The slopes that more runs would hardly improve."""
         if self.descent and self.descent.finished:
             return np.ones(len(self.names), dtype=bool)
-        return model.doubt <= 1e-3 * model.reach
+        return model.doubt <= 1e-5 * model.reach
 
     def _warn(self, text: str) -> None:
         self.out.warnings.append(text)
@@ -133,9 +139,7 @@ class _Verdict:
         for row, axis in enumerate(places):
             name, value = self.names[axis], self.values[axis]
             for other, correlation in zip(places, found.correlations[row], strict=True):
-                summary["correlations"][name][self.names[other]] = (
-                    _finite(correlation) and 1.0 if other == axis else _finite(correlation)
-                )
+                summary["correlations"][name][self.names[other]] = _finite(correlation)
             deviation, half = found.deviations[row] * stretch[axis], found.half_widths[row] * stretch[axis]
             if not math.isfinite(deviation):
                 continue
@@ -193,7 +197,7 @@ class _Verdict:
         finished = descent is not None and descent.finished
         exotic = sorted({block.metric for block in cost.blocks} & {"mae", "kge"})
         exotic += ["the maximum norm"] * math.isinf(cost.power)
-        if self._on_rule() or (descent and descent.blocked and finished):
+        if self._on_rule() or (descent and descent.walls.up and finished):
             edge = "a constraint" if self._on_rule() else "the edge of where runs fail"
             self._warn(f"the best point lies on {edge}, which the standard errors ignore; {_PROFILE}")
         elif not finished and (exotic or found.shortfall > 0.3):
@@ -204,7 +208,9 @@ class _Verdict:
                 if finished
                 else "the study ended before the slopes at the best point were measured closely"
             )
-            lines.append(f"The standard errors are approximate: {cause}.")
+            lines.append(
+                f"The standard errors are {'approximate' if found.inaccuracy < 1 else 'approximate at best'}: {cause}."
+            )
         if exotic:
             lines.append(f"The standard errors are those of least squares, and only a guide for {' or '.join(exotic)}.")
         longest = max(split(residuals, cost.sizes), key=len)

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from calibrator.arrays import Flags, Floats
+from calibrator.arrays import Floats
 
 
 class Walls:
@@ -22,7 +22,7 @@ class Walls:
     @property
     def heeded(self) -> bool:
         """After a run of successes, one step ignores the walls to see whether they are real."""
-        return self.up and self._streak > -3
+        return self.up and self._streak > -3 and bool(self.failed)
 
     def note_step(self, worked: bool) -> None:
         if worked and self.up and not self.heeded:
@@ -34,21 +34,30 @@ class Walls:
         self.up, self._streak = False, 0
         self.failed.clear()
 
-    def draw(self, centre: Floats, movable: Flags) -> tuple[Floats, Floats]:
+    def loosen(self) -> bool:
+        """Drop the oldest failures, if there are enough. Planes through them can pinch off a way that is open."""
+        count = len(self.failed) // 3
+        for _ in range(count):
+            self.failed.popleft()
+        return count > 0
+
+    def draw(self, centre: Floats) -> tuple[Floats, Floats]:
         """Unit normals and offsets, for steps from the centre."""
-        worked, failed = (np.array(points) - centre for points in ([*self.worked, centre], self.failed))
-        # A wall that curves away is flat only nearby: leave out distant points until the last failure is explained.
+        worked, failed = (np.array(points) - centre for points in ([centre, *self.worked], self.failed))
+        # A wall is flat only nearby. Leave out distant points, and then more until the last failure is explained.
+        reach = 5 * np.linalg.norm(failed[-3:], axis=1).max()
+        worked, failed = (points[np.linalg.norm(points, axis=1) <= reach] for points in (worked, failed))
         worked = worked[np.argsort(np.linalg.norm(worked, axis=1), kind="stable")]
-        size = np.abs(failed[-1]).max()
-        while len(worked) > 2 * movable.sum() + 2:
-            if _separating(np.vstack([-_lifted(worked / size), _lifted(failed[-1:] / size)])) is not None:
-                break
+        while len(worked) > 1 and _separating(np.r_[-_lifted(worked / reach), _lifted(failed[-1:] / reach)]) is None:
             worked = worked[: len(worked) * 2 // 3]
-        return _planes(worked, failed, self.rng)
+        planes = _planes(worked, failed, self.rng)
+        if self._streak > 1:  # Failures in a row suggest a second wall.
+            planes = np.r_[planes, _planes(worked, failed[1 - self._streak :], self.rng)]
+        return planes[:, :-1], planes[:, -1]
 
 
-def _planes(worked: Floats, failed: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Unit normals and offsets of a few planes with `worked` behind them and `failed`, newest last, beyond.
+def _planes(worked: Floats, failed: Floats, rng: np.random.Generator) -> Floats:
+    """Rows of a unit normal and an offset: a few planes with `worked` behind them and `failed`, newest last, beyond.
 
     Each is drawn from all the planes that fit, so that a step along it tests it: the widest-margin plane tends to
     face the failed steps squarely, and then no step ever slides. A failure amid points that worked is ignored.
@@ -66,8 +75,9 @@ def _planes(worked: Floats, failed: Floats, rng: np.random.Generator) -> tuple[F
                     groups[place : place + 1] = [(rows, plane)]
                     break
     planes = np.array([_draw(rows, plane, rng) for rows, plane in groups]).reshape(-1, behind.shape[1])
-    lengths = np.linalg.norm(planes[:, :-1], axis=1)
-    return planes[:, :-1] / lengths[:, None], size * planes[:, -1] / lengths
+    planes[:, -1] *= size
+    scaled: Floats = planes / np.linalg.norm(planes[:, :-1], axis=1, keepdims=True)
+    return scaled
 
 
 def _lifted(points: Floats) -> Floats:
