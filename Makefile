@@ -43,6 +43,7 @@ $(VENV)/tools: pyproject.toml
 
 $(VENV)/installed: $(VENV)/tools setup.py $(KERNELS)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-build-isolation --editable .
+	$(BIN)/python -m compileall -q calibrator calibrator_core
 	touch $@
 
 # The packages of one of the extras in pyproject.toml.

@@ -1,5 +1,6 @@
 """What the benchmarks of whole processes share: a study around a small C simulator, a stopwatch and the verdict."""
 
+import compileall
 import contextlib
 import os
 import subprocess
@@ -9,6 +10,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+import calibrator
 from tests.studies import CALIBRATE, Folder
 
 
@@ -20,6 +22,7 @@ class Cost(NamedTuple):
 @contextlib.contextmanager
 def bench(*programs):
     """A study's folder, with these C programs of this folder built in it."""
+    compileall.compile_dir(Path(calibrator.__file__).parent, quiet=1)  # As installing does.
     with tempfile.TemporaryDirectory() as parent, contextlib.closing(Folder(Path(parent) / "study")) as folder:
         for name in programs:
             source = Path(__file__).with_name(f"{name}.c")
