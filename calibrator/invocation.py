@@ -24,9 +24,8 @@ from calibrator.results.outcome import Outcome
 from calibrator.results.past import FORMAT, read_past
 from calibrator.results.writer import gather, write_results
 from calibrator.search import Search, create_method
-from calibrator.simulation.guardian import remove_starting
 from calibrator.simulation.plan import Plan
-from calibrator.simulation.workspace import scratch_folder, scratch_prefix
+from calibrator.simulation.workspace import clear_leftovers, scratch_folder
 from calibrator.study.algorithms import ALGORITHMS
 from calibrator.study.model import Study
 from calibrator.study.reader import read_study
@@ -132,8 +131,8 @@ def _journal(
             listener.warning(f"{folder}: {past.damaged} damaged lines of the journal are passed over, and run again")
         if past.starts:
             listener.note(f"Resuming after {sum(number >= 0 for number in past.evaluations):,} evaluations")
-            if past.ending is None:  # Its guardian may have been killed with it.
-                remove_starting(scratch_prefix(study, past.starts[-1]["scratch"]))
+            if past.ending is None:
+                clear_leftovers(study, past.starts[-1]["scratch"])
         else:
             journal.note(format=FORMAT, shared=claimed.shared)
         seed = past.starts[-1]["seed"] if past.starts else study.seed if options.seed is None else options.seed

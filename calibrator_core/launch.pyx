@@ -1,4 +1,4 @@
-"""The launcher: writes a run's files, starts it without a shell, waits for it and reads its output, all without the GIL."""
+"""The launcher: writes a run's files, starts it without a shell, waits and reads its output, without the GIL."""
 
 import os
 from collections import namedtuple
@@ -86,6 +86,12 @@ cdef double now() noexcept nogil:
     cdef timespec time
     clock_gettime(CLOCK_MONOTONIC, &time)
     return time.tv_sec + 1e-9 * time.tv_nsec
+
+
+cdef void shut(int *descriptor) noexcept nogil:
+    if descriptor[0] >= 0:
+        close(descriptor[0])
+        descriptor[0] = -1
 
 
 cdef int write_file(File *file) noexcept nogil:
@@ -257,19 +263,20 @@ cdef class Launcher:
             usleep(1000 << attempt)
         if not error:
             self.group[0] = pid
-        if messages[1] >= 0:
-            close(messages[1])
-        if output[1] >= 0:
-            close(output[1])
         watched[STOP] = pollfd(self.stop, POLLIN, 0)
         watched[EXIT] = pollfd(-1 if error or self.portable else exit_descriptor(pid), POLLIN, 0)
+        # Where the exit is announced, our ends stay open: the pipes' closing would wake this thread once more.
+        if watched[EXIT].fd < 0:
+            shut(&messages[1])
+            shut(&output[1])
         watched[MESSAGES] = pollfd(messages[0], POLLIN, 0)
         watched[OUTPUT] = pollfd(output[0], POLLIN, 0)
         if not error:
             error = self.follow(job, pid, watched)
         for place in range(EXIT, OUTPUT + 1):
-            if watched[place].fd >= 0:
-                close(watched[place].fd)
+            shut(&watched[place].fd)
+        shut(&messages[1])
+        shut(&output[1])
         return error
 
     cdef int follow(self, Job *job, pid_t pid, pollfd *watched) noexcept nogil:
@@ -331,8 +338,7 @@ cdef class Launcher:
         cdef ssize_t count = read_bytes(pipe.fd, self.chunk, CHUNK)
         cdef size_t part, stay
         if count == 0:
-            close(pipe.fd)
-            pipe.fd = -1
+            shut(&pipe.fd)
         if count <= 0:
             return 0
         if captured:

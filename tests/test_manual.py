@@ -1,4 +1,4 @@
-"""The manual is true: its commands run and print what it shows, its main files are valid, and its links lead somewhere."""
+"""The manual is true: its commands run and print what it shows, its main files are valid, and its links work."""
 
 import re
 import subprocess

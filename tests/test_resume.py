@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import struct
+import subprocess
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -81,9 +82,11 @@ def test_a_resume_clears_what_a_killed_guardian_could_not(folder):
     folder.run()
     lines = folder.lines("input.results/journal.jsonl")
     folder.write("input.results/journal.jsonl", "\n".join(lines[:-1]) + "\n")
-    folder.write(f"cal{json.loads(lines[1])['scratch']}-0-1-out", "0\n")
-    folder.run("--resume")
-    assert not folder.litter
+    token = json.loads(lines[1])["scratch"]
+    folder.write(f"cal{token}-0-1-out", "0\n")
+    with subprocess.Popen(["sleep", "100"], env={f"CALIBRATOR_RUN_{token}": "0."}) as orphan:
+        folder.run("--resume")
+    assert orphan.returncode == -signal.SIGTERM and not folder.litter
 
 
 def test_a_results_folder_in_use_is_refused_but_another_study_shares_the_folder(folder):

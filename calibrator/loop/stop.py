@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from types import FrameType
+from typing import Any
 
 COMPLETE = "complete"
 BUDGET = "budget"
@@ -50,9 +51,12 @@ class Stop:
         numbers = [signal.SIGINT, signal.SIGTERM]
         if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
             numbers.append(signal.SIGHUP)
+        handlers: dict[int, Any] = dict.fromkeys(numbers, self.interrupt)
+        if signal.getsignal(signal.SIGCHLD) == signal.SIG_IGN:  # The system would throw exit statuses away.
+            handlers[signal.SIGCHLD] = signal.SIG_DFL
         if threading.current_thread() is not threading.main_thread():
-            numbers = []
-        before = {number: signal.signal(number, self.interrupt) for number in numbers}
+            handlers = {}
+        before = {number: signal.signal(number, handler) for number, handler in handlers.items()}
         try:
             yield
         finally:

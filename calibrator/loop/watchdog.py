@@ -18,6 +18,7 @@ PATIENCE = 50
 """Failures from the start, after which as many probes of the whole space decide whether to go on."""
 STREAK = 100
 """Failures in a row, after which a point that worked is run again."""
+_MEND = '"calibrate check" shows each step of a run'
 
 
 class Watchdog:
@@ -57,6 +58,8 @@ class Watchdog:
         self.streak.append(evaluation)
         if self.worked is None and not self._probed and len(self.streak) >= self.patience:
             self._probe()
+        elif self.worked is None and len(self.streak) >= STREAK:  # The constraints left no point to probe.
+            self._stop.set(stops.BROKEN, f"the first {STREAK} evaluations failed; {_MEND}")
         elif self.worked and len(self.streak) >= STREAK:
             # Negative ids keep it out of the history; this one is the same in every replay.
             if self._any_works([Evaluation(-PATIENCE - 1 - evaluation.id, self.worked.point)]):
@@ -83,7 +86,7 @@ class Watchdog:
             if self._any_works(wave):
                 return
         text = f"the first {failures} evaluations failed, and so did {len(probes)} probes spread over the whole space"
-        self._stop.set(stops.BROKEN, f'{text}; "calibrate check" shows each step of a run')
+        self._stop.set(stops.BROKEN, f"{text}; {_MEND}")
 
     def _any_works(self, evaluations: list[Evaluation]) -> bool:
         known = [self._recorded.get(each.id) for each in evaluations]

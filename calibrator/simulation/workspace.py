@@ -16,6 +16,7 @@ from calibrator.study.model import Study
 from calibrator_core.launch import Launcher
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_MARK = "CALIBRATOR_RUN_"
 
 
 def usable_cpus() -> int:
@@ -47,6 +48,12 @@ def scratch_folder(study: Study) -> Path:
 def scratch_prefix(study: Study, token: str) -> bytes:
     """All scratch paths start with this. The rest is short: classic simulators take names of under 32 bytes."""
     return os.fsencode(scratch_folder(study) / f"cal{int(token, 16):08x}-")
+
+
+def clear_leftovers(study: Study, token: str) -> None:
+    """End the simulators and remove the scratch files of an invocation whose guardian was killed with it."""
+    guardian.end_processes(f"{_MARK}{int(token, 16):08x}".encode(), [], grace=0.3)
+    guardian.remove_starting(scratch_prefix(study, token))
 
 
 class Workspace:
@@ -88,7 +95,7 @@ class Workspace:
 
     def marker(self, worker: int | None = None) -> bytes:
         """The environment variable that the descendants of one worker's programs, or of any's, are known by."""
-        return f"CALIBRATOR_RUN_{self._token}={'' if worker is None else f'{worker}.'}".encode()
+        return f"{_MARK}{self._token}={'' if worker is None else f'{worker}.'}".encode()
 
     def launcher(self, worker: int) -> Launcher:
         # PWD would name our own folder, and some programs trust it.
@@ -147,7 +154,7 @@ class Workspace:
 
 def _allow_descriptors(workers: int) -> None:
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    needed = 5 * workers + 64
+    needed = 6 * workers + 64
     if 0 <= soft < needed:
         if 0 <= hard < needed:
             raise CalibratorError(f"{workers} workers need {needed} open files, and {hard} are allowed; lower -t")

@@ -1,5 +1,6 @@
 """What must hold for the programs, the experiments and the numbers that are read from their outputs."""
 
+import re
 from pathlib import PurePosixPath
 
 from calibrator.study.document import Node, Setting
@@ -19,14 +20,19 @@ def settle_experiments(root: Draft) -> None:
         root.error('there is no program to run; give "command" (a command line) or "simulator" (a program)')
     if not experiments and any("@" in word for word in root["command"] or ()):
         # The values travel in the command line, so there is nothing that an <experiment> would have to say.
-        experiments.append(Draft(Node("experiment", root.line, [Setting("name", "run", root.line)], []), root.findings))
+        experiments.append(Draft(Node("experiment", root.line, [], []), root.findings))
     elif not experiments:
         root.error('there is no experiment; add an <experiment name="…"> with its templates')
-    for experiment in experiments:
+    _warn_of_shell_syntax(root)
+    for number, experiment in enumerate(experiments, 1):
         _settle_inputs(experiment)
         if "simulator" in root:
             _check_classic(experiment, experiments[0])
         else:
+            if any("observed_file" not in compare for compare in experiment.children["compare"]):
+                experiment.need("name", "a <compare> without observed_file")
+            experiment.values.setdefault("name", f"experiment {number}")
+            _warn_of_shell_syntax(experiment)
             _check_targets(experiment)
         for compare in experiment.children["compare"]:
             if compare.complete:
@@ -76,7 +82,19 @@ def _settle_inputs(experiment: Draft) -> None:
             each.values.setdefault("target", name.removesuffix(".j2") if "template" in each else name)
 
 
+def _warn_of_shell_syntax(draft: Draft) -> None:
+    if word := next(
+        (word for word in draft["command"] or () if re.fullmatch(r"\|\|?|&&?|;|[012&]?[<>]\S*", word)), None
+    ):
+        draft.warn(
+            f'the command runs without a shell, so "{shown(word)}" is an ordinary argument; standard output is read '
+            "anyway, stdin=\"FILE\" on the experiment gives input, and sh -c '…' around the line does the rest",
+            "command",
+        )
+
+
 def _check_classic(experiment: Draft, first: Draft) -> None:
+    experiment.need("name")
     experiment.forbid("command stdin output", _ONLY_COMMAND)
     for compare in experiment.children["compare"]:
         compare.forbid("file", _ONLY_COMMAND)

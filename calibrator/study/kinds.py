@@ -144,17 +144,10 @@ def _command(text: str) -> tuple[str, ...]:
         raise ValueError("remove its control characters")
     try:
         words = shlex.split(text)
-        as_written = shlex.split(text, posix=False) if "\\" not in text and not re.search("\\S[\"']\\S", text) else []
     except ValueError:
         raise ValueError("close its quotes") from None
     if not words or not words[0]:
         raise ValueError("it is empty")
-    for word in as_written:
-        if word in ("|", "||", "&&", ";", "&") or re.match("[012&]?[<>]", word):
-            raise ValueError(
-                f'it runs without a shell, so "{word}" would be an ordinary argument: use stdin="FILE" on the '
-                "experiment for input, leave output uncaptured, or write sh -c '…' around the whole line"
-            )
     return tuple(words)
 
 

@@ -98,7 +98,7 @@ class Experiment:
     """One situation that every point is simulated in."""
 
     line: int | None = None
-    name: str = attribute(TEXT, "Its data file; any name will do where nothing reads one.", required=True)
+    name: str = attribute(TEXT, "Its data file, or any name where nothing reads one. Needed with `simulator`.")
     weight: float = attribute(NUMBER, "Its weight in the error.", 1.0)
     command: tuple[str, ...] | None = attribute(COMMAND, "Its own command line, instead of the root's.")
     stdin: str | None = attribute(INNER_PATH, "With `command`: the input that the simulator gets on standard input.")

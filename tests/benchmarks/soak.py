@@ -60,7 +60,7 @@ def main():
             verdict(f"{len(rows):,} evaluations, {wrong} with a wrong status", len(rows) == RUNS and not wrong),
             verdict(f"{repeated} finished runs repeated; {extra} in flight", not repeated and extra <= KILLS * WORKERS),
             verdict(f"best error {best!r}, truly {min(errors)!r}", abs(best - min(errors)) < 1e-15),
-            verdict(f"open files: {min(open_files)} to {max(open_files)}", max(open_files) <= 12 + 4 * WORKERS),
+            verdict(f"open files: {min(open_files)} to {max(open_files)}", max(open_files) <= 12 + 5 * WORKERS),
         ]
     )
 

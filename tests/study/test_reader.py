@@ -180,7 +180,6 @@ PSE = 'algorithm="pse" budget="9"'
         (study_with().replace('"e" />', '"e"><input copy="a" as="../x"/></experiment>'), 2, '".."'),
         (study_with().replace('"e" />', '"e"><input copy="a" as="/x"/></experiment>'), 2, '"/"'),
         (study_with().replace('"e" />', '"e" output="m/o"><input link="m"/></experiment>'), 2, "all runs share"),
-        (study_with().replace('"model"', '"model > out"'), 1, "without a shell"),
         (study_with().replace('"x"', "“x”"), 3, "curly quotes"),
         (study_with('algorithm="sweep"', RANGE + 'nsweeps="1e6"', "", f'<variable name="y" {RANGE} nsweeps="1e9"/>'),
          1, "limit is 1,000,000,000"),
@@ -203,6 +202,12 @@ def test_warnings():
     assert first == 'input.xml:1: unknown attribute "author" is ignored'
     assert second.endswith('"timeout" is ignored; it belongs on <calibrate>')
     assert third.startswith('input.xml:3: variable "x": the format "%.2f" cannot resolve its range')
+
+
+def test_shell_syntax_in_a_command_is_a_warning():
+    [warning] = parse_study(study_with().replace('"model"', '"model > out"')).warnings
+    assert 'without a shell, so ">" is an ordinary argument' in warning.text
+    assert not parse_study(study_with().replace('"model"', """ "sh -c 'model > out'" """)).warnings
 
 
 def test_a_main_file_over_the_limit_is_not_read(tmp_path):
