@@ -105,7 +105,12 @@ class Comparison:
             if between
             else "by key"
         )
-        return [*lines, f"{counts['used']:,} matched {how}"]
+        with np.errstate(all="ignore"):
+            simulated = alignment.apply(table.values[0])[0]
+        keys = self._observed.keys
+        place = keys.show(keys.values[0]) if keys else f"row {self._observed.rows[0] + 1}"
+        first = f"the first, at {place}, has {self._observed.values[0]:.8g} observed and {simulated:.8g} simulated"
+        return [*lines, f"{counts['used']:,} matched {how}; {first}"]
 
     def _failure(self, kind: str, error: TableError) -> RunFailure:
         place = self._simulated_name if error.line is None else f"{self._simulated_name}, line {error.line}"

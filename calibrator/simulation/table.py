@@ -16,6 +16,10 @@ from calibrator_core import table as kernel
 _KEPT_LAYOUTS = 16
 
 
+class _UnsettledMark(TableError):
+    """A column can be read with either decimal mark. That speaks for its layout rather than against it."""
+
+
 class Table:
     """The rows that one layout finds in a text."""
 
@@ -83,12 +87,8 @@ class Table:
         point, comma = readings["point"], readings["comma"]
         row = int(np.flatnonzero((point != comma) & ~(np.isnan(point) & np.isnan(comma)))[0])
         name = self.options.spell("decimal")
-        raise self.error(
-            cells,
-            row,
-            f'is ambiguous: add {name}="comma" if it is {comma[row]:.15g}, '
-            f'or {name}="point" if it is {point[row]:.15g}',
-        )
+        mend = f'add {name}="comma" if it is {comma[row]:.15g}, or {name}="point" if it is {point[row]:.15g}'
+        raise _UnsettledMark(*self.error(cells, row, f"is ambiguous: {mend}").args)
 
     def check_last_cell(self) -> None:
         """Refuse a text that stops in the middle of its last number, where the rows above show what it lacks."""
@@ -155,6 +155,8 @@ class TableReader:
         for layout in found:
             try:
                 tables.append(Table(text, layout, self.options))
+            except _UnsettledMark:
+                raise
             except TableError as error:
                 errors.append(error)
         if not tables:

@@ -38,7 +38,7 @@ def _without_unit(name: str) -> str:
 
 
 def _uncommented(line: bytes) -> bytes:
-    return re.sub(rb"^([ \f]*)(#+|%|!|//)", lambda found: b" " * len(found[0]), line)
+    return re.sub(rb"^(\s*)(#+|%|!|//)", lambda found: found[1] + b" " * len(found[2]), line)
 
 
 def _by_count(line: bytes, model: Line, expected: bool) -> dict[int, str]:
@@ -51,14 +51,15 @@ def _by_count(line: bytes, model: Line, expected: bool) -> dict[int, str]:
     plain = _uncommented(line)
     phrases = re.split(r"\s{2,}|\t", plain.decode(errors="replace").strip())
     with_units = re.findall(r"\S+(?:\s+[(\[][^()\[\]]{0,40}[)\]])?", plain.decode(errors="replace"))
-    groupings = [phrases, with_units, cells(plain, b" "), cells(line, b" ")]
+    groupings = [phrases, with_units, cells(plain, b" ")]
     if b'"' in line:
         groupings.insert(0, groupings[2])
     for wanted in (places, stamps, places[: model.width]):
         for names in groupings:
             if len(names) == len(wanted):
                 return dict(zip(wanted, names, strict=True))
-    return {}
+    names = cells(line, b" ")  # What looks like a comment sign may name a column of row numbers.
+    return dict(enumerate(names)) if len(names) == len(places) else {}
 
 
 def _by_position(line: bytes, row: bytes) -> dict[int, str]:

@@ -62,20 +62,20 @@ def layouts(text: Text, options: TableOptions) -> list[Layout]:
         raise TableError(None, "it has no rows of numbers" + (" below the marker" if options.marker else ""))
     unnamed: list[_NoSuchName] = []
     for merit in merits:
-        found: dict[object, Layout] = {}
+        found: list[Layout] = []
         faults = []
         for reading in readings:
             try:
                 if reading.merit == merit:
-                    layout = reading.layout()
-                    found.setdefault(reading.identity(layout), layout)
+                    found.append(reading.layout())
+                    if reading.settles(found[-1]):
+                        break
             except _NoSuchName as error:
                 unnamed.append(error)
             except TableError as error:
                 faults.append(error)
         if found:
-            headed = [layout for layout in found.values() if layout.header and len(layout.header.names) > 1]
-            chosen = headed or list(found.values())
+            chosen = _best_headed(found)
             for reading in readings:
                 reading.check_no_rival(chosen)
             return chosen
@@ -83,6 +83,17 @@ def layouts(text: Text, options: TableOptions) -> list[Layout]:
         if faults and (merit[0] or not unnamed):
             raise faults[0]
     raise max(unnamed, key=lambda error: error.nearness)
+
+
+def _best_headed(found: list[Layout]) -> list[Layout]:
+    """The layouts whose separator finds several names nearest to the rows."""
+    # Rows like `31.01.2013 6,5` part either way, and a title with a comma must not pass for their header.
+    doubtful = "comma" if any(layout.separator == "blank" and layout.width > 1 for layout in found) else None
+    runs = [
+        layout.header.run if layout.header and len(layout.header.names) > 1 and layout.separator != doubtful else -1
+        for layout in found
+    ]
+    return [layout for layout, run in zip(found, runs, strict=True) if run == max(runs)]
 
 
 def _marked_runs(text: Text) -> int:
@@ -131,11 +142,17 @@ class _Reading:
     @cached_property
     def merit(self) -> tuple[int, int]:
         """How many lines make one table; failing any, how many would but for their joined cells."""
-        clean, spoilt = Counter[tuple[bool, int]](), Counter[tuple[bool, int]]()
+        clean, spoilt, wordless = (Counter[tuple[bool, int]]() for _ in range(3))
         for line, weight in zip(self.lines[: self.scope], self.weights, strict=False):
             if line.role == "cells" and (line.cells > 1 or self.blanks or self.options.separator):
-                votes = clean if line.numbers and JOINED not in line.kinds else spoilt
-                votes[line.kinds[0] == WORD, line.width if self.blanks else 0] += weight
+                family = line.kinds[0] == WORD, line.width if self.blanks else 0
+                if line.numbers and JOINED not in line.kinds:
+                    clean[family] += weight
+                    wordless[family] += weight * (WORD not in line.kinds)
+                else:
+                    spoilt[family] += weight
+        # A few rows of bare numbers outweigh a long preamble of lines like `Area: 12.5`.
+        clean.update({family: 8 * count for family, count in wordless.items() if count > 1})
         return (max(clean.values()), 1) if clean else (0, max(spoilt.values(), default=0))
 
     @property
@@ -144,11 +161,9 @@ class _Reading:
         kinds = {line.kinds for line in self.lines if line.role == "cells"}
         return self.name == "tab" and all(own[0] == EMPTY and EMPTY not in own.lstrip(EMPTY) for own in kinds)
 
-    def identity(self, layout: Layout) -> object:
-        """Equal for two readings that pick the same cells."""
-        plain = self.name in ("tab", "blank") and not any(EMPTY in self.lines[run].kinds for run in layout.rows)
-        kinds = frozenset(self.lines[run].kinds for run in layout.rows)
-        return plain or self.name, layout.rows.tobytes(), layout.values, layout.keys, kinds
+    def settles(self, layout: Layout) -> bool:
+        """Whether tabs part every cell from the next, so that blanks need not be tried."""
+        return self.name == "tab" and not any(EMPTY in self.lines[run].kinds for run in layout.rows)
 
     def layout(self) -> Layout:
         errors = []

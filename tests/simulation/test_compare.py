@@ -240,7 +240,7 @@ def test_describe(comparison):
         "2 observations used, 1 missing",
         'simulated: out.txt: 25 rows on lines 2 to 26, parted by commas; values from column 2 "q", keys from column 1 '
         '"t"; dates from 2013-01-30 to 2013-02-03',
-        "2 matched by key, 1 of them by interpolation",
+        "2 matched by key, 1 of them by interpolation; the first, at 2013-01-30, has 0.5 observed and 0 simulated",
     ]
     assert dated.describe(None) == dated.describe(HOURLY)[:2]
     assert dated.describe(b"\x00\x01")[-1].startswith("not matched: out.txt")

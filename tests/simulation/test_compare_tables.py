@@ -146,6 +146,12 @@ def test_gaps(gap, separator, row):
         ("agency\tday\tq\n5s\t20d\t14n\nUSGS\t2020-01-01\t\nUSGS\t2020-01-02\t8960\n", "q", [nan, 8960]),
         ('"t" "q"\n"1" 0 1.5\n"2" 1 2\n', "q", [1.5, 2]),
         ("name,q\nAnn,1\nMax,2\nSummer,3\n", "q", [1, 2, 3]),
+        ("time\tq\n2013-01-30 00:00\t5\n2013-01-31 00:00\t6\n", "2", [5, 6]),
+        ("# time rain q\n2013-01-30 00:00 5 6\n", "3", [6]),
+        ("# t q\n1 0.5 6\n", "q", [6]),
+        ("\t# q,r\n\t1,2\n", "q", [1]),
+        ("Site: 4711\nArea: 12.5\nLat: 50.1\n\n0.0,2.5\n0.5,1.5\n", "2", [2.5, 1.5]),
+        ("Station 12, Exe\nday q\n30.01.2013 3,75\n31.01.2013 0,5\n", "2", [3.75, 0.5]),
         ("depth q\n0-10 5\n10-20 6\n", "q", [5, 6]),
         ("t a\n1 2\n2 3\n\nt q\n1 4\n2 5\n\nt b\n1 6\n2 7\n", "q", [4, 5]),
         ("t a b\n1 2 3\n2 3 4\n3 4 5\n\nt q\n1 4\n2 5\n\nx y z\n1 6 1\n2 7 1\n", "q", [4, 5]),
@@ -161,6 +167,8 @@ def test_other_tables(text, column, values):
         ("a;b\n1;1,234\n2;2,500\n", "b", '2: "1,234" is ambiguous: add observed_decimal="comma" if it is 1.234'),
         ("1,5\n2,25\n", "1", 'add observed_separator="comma" or observed_separator="blank"'),
         ("1\t\t2\t3\n", "3", 'add observed_separator="tab" or observed_separator="blank"'),
+        ("01/30/2013 569,158\n01/31/2013 948,696\n", "2", '"569,158" is ambiguous'),
+        ("Station 12, Exe\n01/30/2013 1,5\n01/31/2013 2,25\n", "2", "commas or blanks"),
         ("a;b\n1;1.5\n2;2,5\n", "b", '3: "2,5" has another decimal mark'),
         ("a,b\n1,1,5\n2,2,5\n", "b", "2: this row has 3 cells, but line 1 names 2; if numbers have decimal commas"),
         ("a,b\n1,1,5\n2,2,5\n", "2", "2: this row has 3 cells, but line 1 names 2"),
@@ -274,7 +282,7 @@ Output  | 0.3   | 0.4
 def test_a_longer_table_with_another_separator_does_not_take_over():
     assert read(LOG, "Temp", keys=("Step",)).values[0].tolist() == [3, 1.5]
     assert read(LOG, "2", marker="Step").values[0].tolist() == [3, 1.5]
-    assert '3: "0 3.0 -6.75" seems to belong to another table' in refusal(LOG, "2")
+    assert '3: "0 3.0 -6.75" seems to belong to another table' in refusal(LOG + "\n" + "1,2\n" * 5, "2")
     assert 'there are "Step", "Temp", "Energy"' in refusal(LOG, "Temp", keys=("Steps",))
 
 
