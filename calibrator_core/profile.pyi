@@ -20,17 +20,21 @@ UNPINNED: int
 def offer(
     records: NDArray[np.float64],
     scores: NDArray[np.float64],
-    bins: NDArray[np.int64],
+    edges: NDArray[np.float64],
+    service: NDArray[np.uint8],
+    misses: NDArray[np.uint8],
     new_records: NDArray[np.float64],
     errors: NDArray[np.float64],
+    axis: int,
     d: int,
     rule: int,
+    tries: int,
 ) -> None:
-    """Offer results, in order, to `records` (seats, bins, width) and `scores` (seats, bins, 3). Bin −1 is none.
+    """Offer results, in order, to `records` (seats, bins, width) and `scores` (seats, bins, 3).
 
     A record starts with its `d` genes. Under EXACT a lower error takes the bin. Under OVERWRITE, a further result of
     the elite also replaces its error. Under RACE further results are averaged, and a newcomer waits in the second seat
-    until it leads with as many runs as the elite, or with four.
+    until it leads with as many runs as the elite, or with four. A bin is SERVED by a result, or by `tries` failures.
     """
 
 def contributions(x: NDArray[np.float64], f: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -49,12 +53,12 @@ def breed(
     d: int,
     count: int,
     summit: float,
-    sliding: float,
+    finest: bool,
     modelled: float,
     bit_generator: np.random.BitGenerator,
 ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
     """Children of the elites in `records` (bins, width), and their pins. Stretches that are due come first.
 
-    The share `summit` vary the best of all, `sliding` of the others move along the axis, and about `modelled` are left
-    for `valley.descend`: their pin is not FINISHED.
+    The share `summit` vary the best of all, and about `modelled` are left for `valley.descend`: their pin is not
+    FINISHED. At the `finest` level many more move along the axis.
     """

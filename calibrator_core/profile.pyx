@@ -6,8 +6,8 @@ from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memcpy
 
-from calibrator_core.draws cimport below, bitgen_t, normal, source_of, uniform
-from calibrator_core.variation cimport clipped, jump, log_uniform, reflected
+from calibrator_core.draws cimport below, bitgen_t, source_of, uniform
+from calibrator_core.variation cimport bell, clipped, jump, log_uniform, reflected
 
 cpdef enum:
     # What `offer` does with noise.
@@ -63,28 +63,56 @@ cdef inline bint leads(double[:, :, ::1] scores, Py_ssize_t b) noexcept nogil:
     return scores[1, b, <int> ERROR] < scores[0, b, <int> ERROR]
 
 
+cdef inline Py_ssize_t locate(const double[::1] edges, double x) noexcept nogil:
+    """The bin of x; −1 outside the edges, which span the whole unit range except on an island."""
+    cdef Py_ssize_t n = edges.shape[0] - 1, low = 0, high = n, middle
+    if not edges[0] <= x <= edges[n] or x == edges[n] < 1.0:
+        return -1
+    middle = min(<Py_ssize_t> (x * n), n - 1)
+    # A value that is an edge on paper opens that edge's bin, whichever way its scaling was rounded.
+    x += 1e-14
+    if edges[middle] <= x < edges[middle + 1]:
+        return middle
+    while high - low > 1:
+        middle = (low + high) // 2
+        if edges[middle] <= x:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
 def offer(
     double[:, :, ::1] records,
     double[:, :, ::1] scores,
-    const int64_t[::1] bins,
+    const double[::1] edges,
+    uint8_t[::1] service,
+    uint8_t[::1] misses,
     const double[:, ::1] new_records,
     const double[:] errors,
+    Py_ssize_t axis,
     Py_ssize_t d,
     int rule,
+    uint8_t tries,
 ):
     cdef Py_ssize_t i, b, seat, n = records.shape[1], width = records.shape[2], seats = 1 + (rule == RACE)
     if (records.shape[0], scores.shape[0], scores.shape[1], scores.shape[2]) != (seats, seats, n, 3):
         raise ValueError("the records and scores do not suit each other, or the rule")
-    if not (bins.shape[0] == new_records.shape[0] == errors.shape[0] and 0 <= d <= width == new_records.shape[1] > 0):
-        raise ValueError("each new record needs a bin, an error and the archive's width")
+    if n == 0 or (edges.shape[0], service.shape[0], misses.shape[0]) != (n + 1, n, n):
+        raise ValueError("the arrays of the archive differ in their number of bins")
+    if not (new_records.shape[0] == errors.shape[0] and 0 <= axis < d <= width == new_records.shape[1]):
+        raise ValueError("each new record needs an error and the archive's width, and the axis must be a gene")
     cdef const double *record
     cdef double *score
     cdef double error, reach
     with nogil:
-        for i in range(bins.shape[0]):
-            b, error, record = bins[i], errors[i], &new_records[i, 0]
-            if not 0 <= b < n:
+        for i in range(errors.shape[0]):
+            b, error, record = locate(edges, new_records[i, axis]), errors[i], &new_records[i, 0]
+            if b < 0:
                 continue
+            if service[b] != SERVED:
+                misses[b] += not isfinite(error)
+                service[b] = SERVED if isfinite(error) or misses[b] >= tries else MISSED
             seat = seats if rule == EXACT else 0
             while seat < seats and not (scores[seat, b, <int> RUNS] and same(record, &records[seat, b, 0], d)):
                 seat += 1
@@ -153,6 +181,7 @@ cdef class Ridge:
     cdef uint8_t[::1] service
     cdef Py_ssize_t[::1] sound, place, due
     cdef Py_ssize_t axis, d, m, nsound, ndue, best
+    cdef bint finest
 
     cdef void survey(self) noexcept nogil:
         """List the stretches that are due, and the sound ones: those that have been served and hold a point."""
@@ -196,7 +225,11 @@ cdef class Ridge:
         if i == 0 or i >= self.nsound - 1 or self.sound[i] != c:
             return 0.0
         cdef double left = self.nth(i - 1)[self.axis], right = self.nth(i + 1)[self.axis]
-        cdef double share = (self.point(c)[self.axis] - left) / (right - left)
+        # A bin's lowest point may lie anywhere in it, so there the line is read at the edge that it falls towards.
+        cdef double x = self.point(c)[self.axis]
+        if self.finest:
+            x = self.within(c, self.error(self.sound[i - 1]) > self.error(self.sound[i + 1]))
+        cdef double share = (x - left) / (right - left)
         return self.error(c) - (1.0 - share) * self.error(self.sound[i - 1]) - share * self.error(self.sound[i + 1])
 
     cdef Py_ssize_t choose(self) noexcept nogil:
@@ -248,18 +281,22 @@ cdef class Ridge:
         cdef Py_ssize_t j
         self.fill(c, child)
         for j in range(self.d):
-            child[j] = uniform(self.source) if uniform(self.source) < rate else child[j] + scale * normal(self.source)
+            child[j] = uniform(self.source) if uniform(self.source) < rate else child[j] + scale * bell(self.source)
         child[self.axis] = self.within(c, 1.4 * uniform(self.source) - 0.2)
 
     cdef bint slide(self, Py_ssize_t c, double *child) noexcept nogil:
-        """Move the leader along the ridge within its stretch, if there is room: the lowest point is seldom central."""
+        """Perhaps move the leader along the ridge within its stretch, mostly to the edge on the downhill side."""
         cdef const double *parent = self.point(c)
         cdef Py_ssize_t i = self.place[c]
         cdef double low = self.edges[self.cuts[c]], width = self.edges[self.cuts[c + 1]] - low
         cdef double step = jump(self.source, 0.05, 2.0)
         cdef double left = self.error(max(c - 1, 0)), right = self.error(min(c + 1, self.m - 1))
-        if min(left, right) < self.error(c) and uniform(self.source) < 0.6:
+        cdef double move = uniform(self.source), rate = 0.35 if self.finest else 0.06
+        cdef bint slope = self.finest and max(left, right) >= self.error(c)
+        if min(left, right) < self.error(c) and move < (0.6 if slope else 0.6 * rate):
             step = -1.0 if left < right else 1.0
+        elif move < 1.0 - (0.4 * rate if min(left, right) < self.error(c) else rate):
+            return False
         cdef double x = self.within(c, (parent[self.axis] - low) / width + step)
         if fabs(x - parent[self.axis]) < 1e-3 * width:
             return False
@@ -295,15 +332,15 @@ cdef class Ridge:
         elif move < 0.5:
             a = self.nth(self.beside(i))
             b = self.nth(self.beside(i))
-            scale = 0.5 * normal(source)
+            scale = 0.5 * bell(source)
             reach = log_uniform(source, 1e-4, 0.03)
             for j in range(self.d):
-                child[j] += scale * (a[j] - b[j]) + reach * normal(source)
-        elif move < 0.68:
+                child[j] += scale * (a[j] - b[j]) + reach * bell(source)
+        elif move < 0.68 and (pinned == UNPINNED or not 0.0 < reach < 2e-4 or move < 0.55):
             # About as far as the step that made this leader.
             scale = reach * log_uniform(source, 0.05, 2.0) if reach else log_uniform(source, 1e-3, 0.1)
             for j in range(self.d):
-                child[j] += scale / sqrt(self.d) * normal(source)
+                child[j] += scale / sqrt(self.d) * bell(source)
         elif uniform(source) < 0.1:
             child[gene] = uniform(source)
         else:
@@ -324,7 +361,7 @@ def breed(
     Py_ssize_t d,
     Py_ssize_t count,
     double summit,
-    double sliding,
+    bint finest,
     double modelled,
     bit_generator,
 ):
@@ -336,6 +373,7 @@ def breed(
     cdef Ridge ridge = Ridge()
     ridge.leader = leaders(scores[:, <int> ERROR], cuts)
     ridge.records, ridge.scores, ridge.edges, ridge.cuts, ridge.service = records, scores, edges, cuts, service
+    ridge.finest = finest
     ridge.source, ridge.axis, ridge.d, ridge.m = source_of(bit_generator), axis, d, cuts.shape[0] - 1
     cdef Py_ssize_t[:, ::1] lists = np.empty((3, ridge.m), dtype=np.intp)
     ridge.sound, ridge.place, ridge.due = lists[0], lists[1], lists[2]
@@ -370,7 +408,7 @@ def breed(
                     c = ridge.choose()
                 if ridge.error(c) == INFINITY:
                     ridge.search(c, child)
-                elif not free and (d == 1 or uniform(source) < sliding) and ridge.slide(c, child):
+                elif not free and ridge.slide(c, child):
                     if d > 1 and uniform(source) < modelled:
                         pins[i] = axis
                 elif d == 1 and not free:

@@ -6,8 +6,8 @@ from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcmp, memcpy
 
-from calibrator_core.draws cimport below, bitgen_t, normal, source_of, uniform
-from calibrator_core.variation cimport clipped, jump, log_uniform, reflected
+from calibrator_core.draws cimport below, bitgen_t, source_of, uniform
+from calibrator_core.variation cimport bell, clipped, jump, log_uniform, reflected
 
 # The entrants of a tournament, and the part of a hit that a point is charged for being a parent.
 cdef Py_ssize_t ENTRANTS = 64
@@ -47,12 +47,16 @@ def locate(int64_t[::1] table, int64_t[:, ::1] known, Py_ssize_t size, const int
     return result, size
 
 
-cdef inline Py_ssize_t rarest(bitgen_t *source, double[::1] wear, Py_ssize_t entrants) noexcept nogil:
-    cdef Py_ssize_t winner = below(source, wear.shape[0]), rival, _
-    for _ in range(entrants - 1):
-        rival = below(source, wear.shape[0])
-        if wear[rival] < wear[winner]:
-            winner = rival
+cdef inline Py_ssize_t rarest(bitgen_t *source, double[::1] wear) noexcept nogil:
+    # One draw seeds a congruential sequence of entrants, as a draw for each would take most of the time.
+    cdef uint64_t state = source.next_uint64(source.state)
+    cdef Py_ssize_t winner = 0, rival, _
+    cdef double least = INFINITY
+    for _ in range(ENTRANTS):
+        state = state * 6364136223846793005ULL + 1442695040888963407ULL
+        rival = (state >> 32) * <uint64_t> wear.shape[0] >> 32
+        winner = rival if wear[rival] < least else winner
+        least = min(least, wear[rival])
     return winner
 
 
@@ -85,7 +89,7 @@ def explore(const double[:, :] points, double[::1] wear, Py_ssize_t count, bit_g
     with nogil:
         for i in range(count):
             child = &children[i, 0]
-            parent = rarest(source, wear, ENTRANTS)
+            parent = rarest(source, wear)
             wear[parent] += WEAR
             mate = nearest(source, points, parent, <Py_ssize_t> log_uniform(source, 2.0, 18.0), &distance)
             move, gene = uniform(source), below(source, d)
@@ -93,20 +97,20 @@ def explore(const double[:, :] points, double[::1] wear, Py_ssize_t count, bit_g
                 child[j] = points[parent, j]
             if move < 0.34:
                 # Along the line to the mate, or away from it.
-                scale = 0.7 * normal(source)
+                scale = 0.7 * bell(source)
                 for j in range(d):
-                    child[j] += scale * (points[mate, j] - child[j]) + 0.05 * distance * normal(source)
+                    child[j] += scale * (points[mate, j] - child[j]) + 0.05 * distance * bell(source)
             elif move < 0.68:
                 # Some genes, each as far as it is from the mate's.
                 rate = uniform(source)
                 for j in range(d):
                     if j == gene or uniform(source) < rate:
-                        child[j] += (points[mate, j] - child[j]) * (0.2 + 1.2 * normal(source))
+                        child[j] += (points[mate, j] - child[j]) * (0.2 + 1.2 * bell(source))
             elif move < 0.88:
                 scale, rate = distance * log_uniform(source, 0.3, 2.0), uniform(source)
                 for j in range(d):
                     if j == gene or uniform(source) < rate * rate:
-                        child[j] += scale * normal(source)
+                        child[j] += scale * bell(source)
             elif move < 0.96:
                 child[gene] += jump(source, 1e-4, 1.0)
             else:
@@ -121,5 +125,5 @@ def explore(const double[:, :] points, double[::1] wear, Py_ssize_t count, bit_g
                         child[j] += uniform(source) * (points[parent, j] - child[j])
                 changed |= child[j] != points[parent, j]
             if not changed:
-                child[gene] = reflected(child[gene] + distance * normal(source))
+                child[gene] = reflected(child[gene] + distance * bell(source))
     return result

@@ -13,4 +13,5 @@ def descend(
 
     The quadratic is fitted to the nearest points, `surplus` for each of its terms. The gene in `pins` stays as it is;
     −1 is none. Where no quadratic can be fitted, the step is random, and about as long as those points are far.
+    A pinned centre that is at the bottom already will mostly leap along one gene instead.
     """

@@ -1,8 +1,9 @@
 # Small pieces that the kernels which vary points share.
 
-from libc.math cimport exp, fabs, log
+from libc.math cimport exp, fabs, log, sqrt
+from libc.stdint cimport uint64_t
 
-from calibrator_core.draws cimport bitgen_t, normal, uniform
+from calibrator_core.draws cimport bitgen_t, uniform
 
 
 cdef inline double clipped(double x) noexcept nogil:
@@ -17,7 +18,14 @@ cdef inline double reflected(double x) noexcept nogil:
     return clipped(1.0 - fabs(1.0 - fabs(x)))
 
 
+cdef inline double bell(bitgen_t *source) noexcept nogil:
+    """Nearly normal, at a tenth of the cost: the sum of four uniform numbers, with variance 1, and never 0."""
+    cdef uint64_t bits = source.next_uint64(source.state)
+    cdef int total = (bits & 0xFFFF) + (bits >> 16 & 0xFFFF) + (bits >> 32 & 0xFFFF) + (bits >> 48)
+    return ((total | 1) - 131070) * (sqrt(3.0) / 65536)
+
+
 cdef inline double jump(bitgen_t *source, double low, double high) noexcept nogil:
-    """A normal step whose deviation is log-uniform."""
+    """A step whose deviation is log-uniform."""
     cdef double deviation = log_uniform(source, low, high)
-    return deviation * normal(source)
+    return deviation * bell(source)

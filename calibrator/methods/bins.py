@@ -19,8 +19,6 @@ def bin_edges(space: Space, place: int, nbins: int) -> Floats:
         if variable.choices or nbins > high - low:
             return np.arange(low - 0.5, high + 1)
         low, high = low - 0.5, high + 0.5
-    elif low == high:
-        return np.array([low, high])
     shares = np.arange(nbins + 1) / nbins
     if variable.scale == "log":
         edges = 10.0 ** ((1 - shares) * np.log10(low) + shares * np.log10(high))
@@ -41,20 +39,18 @@ class Bins:
         self.bounds = bin_edges(space, place, nbins)
         """The edges as values."""
         self.count = len(self.bounds) - 1
-        self.axis = int(np.searchsorted(space.free, place)) if place in space.free else 0
-        """The gene that the bins cut. The one bin of a fixed variable spans any gene."""
-        self.edges = np.array([0.0, 1.0])
-        if self.count > 1:
+        self.axis = int(np.searchsorted(space.free, place))
+        """The gene that the bins cut."""
+        self.edges = np.arange(self.count + 1) / self.count
+        if space.discrete[place]:
             scaled = np.log10(self.bounds) if space.log[place] else self.bounds
             self.edges = (scaled - scaled[0]) / (scaled[-1] - scaled[0])
-            if not space.discrete[place]:
-                self.edges = np.arange(self.count + 1) / self.count
         seats = 1 + (rule == kernel.RACE)
         self.records = np.zeros((seats, self.count, width))
         self.scores = np.zeros((seats, self.count, 3))
         self.scores[:, :, kernel.ERROR] = np.inf
         self.service = np.zeros(self.count, dtype=np.uint8)
-        self.misses = np.zeros(self.count, dtype=np.int64)
+        self.misses = np.zeros(self.count, dtype=np.uint8)
         self.cuts = np.array([0, self.count])
 
     @property
@@ -70,37 +66,23 @@ class Bins:
         """The bin of each stretch's leader; its first bin where it has none."""
         return kernel.leaders(self.errors, self.cuts)
 
-    def locate(self, records: Floats) -> Integers:
-        """Each record's bin; −1 outside the edges, which span the whole range except on an island."""
-        x = records[:, self.axis]
-        if self.count == 1 and self.edges[-1] - self.edges[0] == 1:
-            return np.zeros(len(x), dtype=np.int64)
-        # A value that is an edge on paper opens that edge's bin, whichever way its scaling was rounded.
-        bins = self.edges[:-1].searchsorted(x + 1e-14, "right") - 1
-        if self.edges[-1] < 1:
-            bins[x >= self.edges[-1]] = -1
-        return bins
+    def held(self) -> Integers:
+        """The bins of the leaders that there are."""
+        leaders = self.leaders()
+        return leaders[np.isfinite(self.errors[leaders])]
 
     def offer(self, records: Floats, errors: Floats, tries: int = 1) -> None:
         """Take in results. A bin whose first point failed is due another, until it has had `tries`."""
-        bins = self.locate(records)
-        kernel.offer(self.records, self.scores, bins, records, errors, self.d, self.rule)
-        inside, ok = bins >= 0, errors < np.inf
-        self.service[bins[inside & ok]] = kernel.SERVED
-        if not ok.all():
-            missed = bins[inside & ~ok]
-            missed = missed[self.service[missed] != kernel.SERVED]
-            np.add.at(self.misses, missed, 1)
-            self.service[missed] = np.where(self.misses[missed] < tries, kernel.MISSED, kernel.SERVED)
+        archive = self.records, self.scores, self.edges, self.service, self.misses
+        kernel.offer(*archive, records, errors, self.axis, self.d, self.rule, tries)
 
     def cut(self, stretches: int, *, afresh: bool) -> None:
         """Group the bins anew. With `afresh`, a stretch that holds no leader of the old ones is due a first point."""
         stretches = min(stretches, self.count)
         if stretches != len(self.cuts) - 1:
             if afresh:
-                leaders = self.leaders()
                 self.service[:], self.misses[:] = kernel.DUE, 0
-                self.service[leaders[np.isfinite(self.errors[leaders])]] = kernel.SERVED
+                self.service[self.held()] = kernel.SERVED
             self.cuts = np.arange(stretches + 1) * self.count // stretches
 
     def window(self, size: int, rng: np.random.Generator) -> Bins:

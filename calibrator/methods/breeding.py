@@ -16,6 +16,8 @@ from calibrator_core import variation
 
 REDRAWS = 6
 """How often a point that was proposed before is drawn again."""
+ISLAND_SEEN = 2000
+"""Up to this many, an island is told of every point so far, so that it does not repeat one."""
 PAPER_RERUNS = 0.01
 """The share of a noisy study's evaluations that the published algorithms spend on running a kept point again."""
 SEARCH_SHARE = 0.85
@@ -69,7 +71,14 @@ class Breeder(Evolution):
         self._start_due = self.space.has_start
         self._steps: dict[int, Floats] = {}
         self._decimals = {place: n for place, v in enumerate(study.variables) if (n := _decimals(v)) is not None}
-        coarse = bool(self._decimals) or bool(self.space.discrete[self.space.free].any())
+        free = [study.variables[place] for place in self.space.free]
+        self._points = (
+            math.prod(int(v.maximum - v.minimum) + 1 for v in free) if all(v.discrete for v in free) else None
+        )
+        # With few genes, children that are stopped by the walls often meet there.
+        coarse = (
+            self.d <= 3 or any(place in self._decimals for place in self.space.free) or any(v.discrete for v in free)
+        )
         self._seen: set[bytes] | None = set() if coarse and not problem.noisy else None
 
     @abstractmethod
@@ -103,6 +112,11 @@ class Breeder(Evolution):
     def outstanding(self) -> int:
         """The points that it has bred and not yet heard of."""
         return self._bred - self._answered
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether every variable is discrete, and every point has been proposed."""
+        return self._seen is not None and len(self._seen) == self._points
 
     def confirming(self) -> bool:
         """Whether a noisy study has stopped searching, to spend what is left on the points that it will report."""
@@ -140,8 +154,10 @@ class Breeder(Evolution):
                 break
             if warm and attempt < REDRAWS - 2:
                 genomes[rows] = self.offspring(len(rows))
-            else:
+            elif attempt < REDRAWS - 1:
                 genomes[rows, self.rng.integers(self.d, size=len(rows))] = self.rng.random(len(rows))
+            else:
+                genomes[rows] = self._genomes(len(rows), 0)
             values[rows] = self.space.from_unit(genomes[rows, : self.d])
             rows = self._repeats(values[rows], rows)
 
@@ -164,10 +180,12 @@ class Breeder(Evolution):
     def absorb(self, results: Results) -> None:
         count = len(results.ids)
         self._absorbed += count
-        self._answered = min(self._answered + int(np.count_nonzero(results.ids >= 0)), self._bred)
+        self._answered = min(self._answered + count, self._bred)
         self.clock += count - (0 if self.planned else int(np.count_nonzero(results.infeasible)))
         if self._seen is not None:
             self._seen.update(self._as_written(results.values))
+            if self.planned is None and self.exhausted:
+                self.planned = self._absorbed
         self.take(self.records(results, results.ids), results)
 
     def revise(self, results: Results) -> None:
@@ -178,9 +196,9 @@ class Breeder(Evolution):
         records[:, : self.d] = self.space.to_unit(results.values)
         records[:, self.written] = results.values
         if self.paper and len(ids):
-            # A point from elsewhere starts with uniform steps, as the first generation does.
+            # The steps of a point from an island or a journal are unknown: they start anew, at any scale.
             steps = [self._steps.pop(number, None) for number in ids.tolist()]
-            records[:, self.written.stop :] = [self.rng.random(self.d) if s is None else s for s in steps]
+            records[:, self.written.stop :] = [1e-4 ** self.rng.random(self.d) if s is None else s for s in steps]
         return records
 
     def published_offspring(self, records: Floats, keys: Floats, count: int) -> Floats:
@@ -200,7 +218,7 @@ class Breeder(Evolution):
         self._start_due = False
         island.shrink()
         if self._seen is not None:
-            island._seen = set(self._as_written(island.kept()))
+            island._seen = set(self._seen if len(self._seen) <= ISLAND_SEEN else self._as_written(island.kept()))
         return island
 
 

@@ -8,7 +8,7 @@ from calibrator.methods.breeding import Breeder, identities, round_size
 from calibrator_core import pareto, variation
 
 DIFFERENTIAL = 0.25
-"""The share of children made by a step of differential evolution, which follows valleys that cross the axes."""
+"""The share of children made by differential evolution, which follows slanting valleys; twice it for one objective."""
 RERUNS = 0.25
 """The share of a noisy search that runs members again."""
 CONFIRMED = 4
@@ -43,7 +43,8 @@ class Nsga2(Breeder):
             return self.published_offspring(self.population, places, count)
         source = self.rng.bit_generator
         parents = variation.tournament(places, 2 * count, source).reshape(count, 2)
-        return variation.vary(self.population[:, : self.d], parents, DIFFERENTIAL, source)
+        differential = DIFFERENTIAL if self.objectives.shape[1] > 1 else 2 * DIFFERENTIAL
+        return variation.vary(self.population[:, : self.d], parents, differential, source)
 
     def reruns(self, count: int) -> Floats:
         """The members that look best and have had the fewest runs."""
@@ -132,11 +133,15 @@ class Nsga2(Breeder):
 
     def _weights(self) -> list[float]:
         """What each objective was multiplied by, to be minimised."""
-        if self.study.objectives:
-            return [-o.weight if o.maximize else o.weight for o in self.study.objectives]
-        if len(self.study.experiments) == len(self.problem.objectives):
-            return [experiment.weight for experiment in self.study.experiments]
-        return [1.0] * len(self.problem.objectives)
+        study = self.study
+        weights = [-o.weight if o.maximize else o.weight for o in study.objectives]
+        # Beside objectives and observables, only the experiments that compare or list residuals have an error.
+        scored = [e for e in study.experiments if e.compares or e.residuals]
+        others = len(self.problem.objectives) - len(weights)
+        for experiments in (scored, study.experiments):
+            if len(experiments) == others:
+                return weights + [experiment.weight for experiment in experiments]
+        return weights + [1.0] * others
 
 
 def _as_read(weighted: Floats, weight: float) -> list[float | str]:

@@ -36,7 +36,7 @@ def cells(study: Study, observables: Floats) -> Integers:
     places = stepped(study)
     steps = np.array([study.observables[place].step for place in places], dtype=float)
     with np.errstate(over="ignore"):
-        quotients = np.clip(observables[:, places] / steps, -float(FARTHEST), float(FARTHEST))
+        quotients = np.minimum(np.maximum(observables[:, places] / steps, -float(FARTHEST)), float(FARTHEST))
     above = np.ceil(quotients)
     short = above - quotients > _ROUNDING * np.abs(quotients)
     return np.ascontiguousarray(above - short, dtype=np.int64)

@@ -20,8 +20,6 @@ from calibrator_core import valley
 
 RECENT = 600
 """The latest evaluations, among which a quadratic model finds its data."""
-MODELS = 6
-"""The steps by a model in one batch. Each takes some fifty times longer to make than any other move."""
 MODELLED_GENES = 40
 """Above this many genes a model costs more than it brings."""
 SUMMIT = 0.08
@@ -35,30 +33,37 @@ ISLAND_PROFILES = 4
 class Profile(Breeder):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.nbins = self.study.nbins or min(max(self.first_length // (50 * len(self.study.profiled)), 10), 100)
         self.profiles = self._empty_profiles()
-        self._searched = [bins for bins in self.profiles if bins.count > 1] or self.profiles[:1]
         self._levels, self._ends = self._plan()
-        self._tries = min(max(self.first_length // (4 * sum(bins.count for bins in self._searched)), 1), 10)
+        total = sum(bins.count for bins in self.profiles)
+        if total > self.length:
+            self.events.append(f'{self.length:,} evaluations are too few for {total:,} bins; lower "nbins" or run more')
+        self._tries = min(max(self.first_length // (4 * total), 1), 10)
         self._finest = self._on_island = self._any_parent = False
-        self._recent = np.zeros((RECENT if self.d <= MODELLED_GENES and not self.paper else 0, self.d))
-        self._recent_errors = np.zeros(len(self._recent))
-        self._remembered = 0
+        self._recent, self._recent_errors = np.empty((0, self.d)), np.empty(0)
 
     def default_size(self, length: int) -> int:
         return round_size(length / 80, 8, 200)
 
     def _empty_profiles(self) -> list[Bins]:
         rule = (kernel.OVERWRITE if self.paper else kernel.RACE) if self.problem.noisy else kernel.EXACT
-        return [Bins(self.space, place, self.nbins, self.width, rule) for place in self.study.profiled]
+        return [Bins(self.space, place, self._nbins(place), self.width, rule) for place in self.study.profiled]
+
+    def _nbins(self, place: int) -> int:
+        if self.study.nbins:
+            return self.study.nbins
+        nbins = min(max(self.first_length // (50 * len(self.study.profiled)), 10), 100)
+        variable = self.study.variables[place]
+        # Bins of one or two whole values would make a ragged curve.
+        return 2 * nbins if variable.discrete and variable.maximum - variable.minimum < 2 * nbins else nbins
 
     def _plan(self) -> tuple[list[int], list[float]]:
         """The number of stretches at each level, and the evaluations at which each level ends."""
-        counts = [bins.count for bins in self._searched]
+        counts = [bins.count for bins in self.profiles]
         # However long the study, it soon has a whole profile to show.
         length: float = min(self.first_length, self.length, 100 * sum(counts) + 5000 * self.d * len(counts))
         length *= 0.7 if self.problem.noisy else 1
-        fewest = min(max(length / (60 * max(self.d, 1) * len(counts)), 4), 10)
+        fewest = min(max(length / (60 * self.d * len(counts)), 4), 10)
         levels = [max(counts)]
         while self.d > 1 and not self.paper and levels[0] >= 1.5 * fewest:
             levels.insert(0, math.ceil(levels[0] / 2))
@@ -79,7 +84,7 @@ class Profile(Breeder):
         revisit = self._finest and not self.problem.noisy and self._ends[-1] < self.clock < 0.9 * self.length
         if self._finest:
             level = int(self.rng.integers(last + 1)) if revisit and self.rng.random() < 0.5 else last
-        for bins in self._searched:
+        for bins in self.profiles:
             bins.cut(self._levels[level], afresh=not self._finest)
         self._finest |= level == last
 
@@ -91,16 +96,16 @@ class Profile(Breeder):
         shares = self._share_out(count)
         parts = [
             self._published(bins, n) if self.paper else self._along_ridge(bins, n)
-            for bins, n in zip(self._searched, shares, strict=True)
+            for bins, n in zip(self.profiles, shares, strict=True)
             if n
         ]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def _share_out(self, count: int) -> list[int]:
         """How many of the next points each profile gets: in proportion to its stretches."""
-        if len(self._searched) == 1:
+        if len(self.profiles) == 1:
             return [count]
-        ends = np.cumsum([len(bins.cuts) for bins in self._searched])
+        ends = np.cumsum([len(bins.cuts) for bins in self.profiles])
         shares: list[int] = np.diff(
             (count * ends / ends[-1] + 0.999 * self.rng.random()).astype(int), prepend=0
         ).tolist()
@@ -114,8 +119,8 @@ class Profile(Breeder):
         return self.published_offspring(elites, -kernel.contributions(elites[:, bins.axis], bins.errors[filled]), count)
 
     def _along_ridge(self, bins: Bins, count: int) -> Floats:
-        known = min(self._remembered, RECENT)
-        modelled = min(0.4, MODELS / self.size) if known > 2 * self.d + 2 else 0.0
+        # A model's step takes fifty times longer to make than any other. Small batches mean that runs are dear.
+        modelled = min(max(1200 / self.size**2, 0.03), 0.4) if len(self._recent) > 2 * self.d + 2 else 0.0
         children, pins = kernel.breed(
             bins.records[0],
             bins.scores[0],
@@ -126,7 +131,7 @@ class Profile(Breeder):
             self.d,
             count,
             SUMMIT,
-            0.35 if self._finest else 0.06,
+            self._finest,
             modelled,
             self.rng.bit_generator,
         )
@@ -134,8 +139,7 @@ class Profile(Breeder):
         if len(rows):
             centres = children[rows]
             surplus = 6.0 if self.problem.noisy else 2.0
-            points, errors = self._recent[:known], self._recent_errors[:known]
-            valley.descend(points, errors, centres, pins[rows], surplus, self.rng.bit_generator)
+            valley.descend(self._recent, self._recent_errors, centres, pins[rows], surplus, self.rng.bit_generator)
             children[rows] = centres
         return children
 
@@ -144,11 +148,10 @@ class Profile(Breeder):
         if self.paper:
             return super().reruns(count)
         self._choose_level(count)
-        confirming = self.confirming() and not any((bins.service == kernel.DUE).any() for bins in self._searched)
+        confirming = self.confirming() and not any((bins.service == kernel.DUE).any() for bins in self.profiles)
         values, urgency = [], []
-        for bins in self._searched:
-            leaders = bins.leaders()
-            leaders = leaders[np.isfinite(bins.errors[leaders])]
+        for bins in self.profiles:
+            leaders = bins.held()
             leading = leaders[bins.scores[1, leaders, kernel.ERROR] < bins.errors[leaders]]
             values += [bins.records[0, leaders, self.written], bins.records[1, leading, self.written]]
             urgency += [bins.scores[0, leaders, kernel.RUNS], np.full(len(leading), 3.0 * confirming)]
@@ -163,23 +166,29 @@ class Profile(Breeder):
         for bins in self.profiles:
             bins.offer(records, results.errors, self._tries)
         self._any_parent = self._any_parent or bool(results.ok.any())
-        if len(self._recent):
-            rows = np.flatnonzero(results.ok & results.simulated)[-RECENT:]
-            seats = (self._remembered + np.arange(len(rows))) % RECENT
-            self._recent[seats], self._recent_errors[seats] = records[rows, : self.d], results.errors[rows]
-            self._remembered += len(rows)
+        if self.d <= MODELLED_GENES and not self.paper:
+            new = results.ok & results.simulated
+            rows = slice(None) if new.all() else new
+            self._recent = np.concatenate([self._recent, records[rows, : self.d]])[-RECENT:]
+            self._recent_errors = np.concatenate([self._recent_errors, results.errors[rows]])[-RECENT:]
 
     def kept(self) -> Floats:
-        return np.unique(np.concatenate([bins.records[0, bins.filled, self.written] for bins in self.profiles]), axis=0)
+        """The leaders: other elites are still to be searched, and are not worth a second run yet."""
+        return np.concatenate([bins.records[0, bins.held(), self.written] for bins in self.profiles])
+
+    def estimate(self) -> Floats | None:
+        """The lowest elite, if it has had runs enough to be more than lucky."""
+        bins = min(self.profiles, key=lambda bins: bins.errors.min())
+        lowest = bins.errors.argmin()
+        return bins.records[0, lowest, self.written] if bins.scores[0, lowest, kernel.RUNS] >= 4 else None
 
     def island(self, rng: np.random.Generator) -> Self:
         self._choose_level(0)
         return super().island(rng)
 
     def shrink(self) -> None:
-        chosen = self.rng.permutation(len(self._searched))[:ISLAND_PROFILES]
-        self.profiles = self._searched = [self._searched[i].window(ISLAND_STRETCHES, self.rng) for i in chosen]
-        self._recent, self._recent_errors = self._recent.copy(), self._recent_errors.copy()
+        chosen = self.rng.permutation(len(self.profiles))[:ISLAND_PROFILES]
+        self.profiles = [self.profiles[i].window(ISLAND_STRETCHES, self.rng) for i in chosen]
         self._on_island = True
 
     def conclude(self, history: Results) -> Conclusion:
@@ -188,4 +197,11 @@ class Profile(Breeder):
         records[:, : self.d], records[:, self.written] = self.space.to_unit(history.values), history.values
         for bins in profiles:
             bins.offer(records, history.errors)
-        return profile_table(self.study, profiles, self.written)
+        conclusion = profile_table(self.study, profiles, self.written)
+        early = len(self._ends) > 1 and len(history.ids) < (self._ends[-2] + self._ends[-1]) / 2
+        if early and history.ok.any() and not self.exhausted:
+            conclusion.warnings.append(
+                "the study ended before every bin was searched, so parts of the profile are too high "
+                "and the validity domain may be too small"
+            )
+        return conclusion

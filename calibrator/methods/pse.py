@@ -83,7 +83,7 @@ class Pse(Breeder):
         self.map.add(cells(self.study, results.observables[rows]), records[rows])
 
     def kept(self) -> Floats:
-        return self.map.records[:, self.written].copy()
+        return self.map.records[:, self.written]
 
     def shrink(self) -> None:
         """Half the sample is the rarest patterns, and the other half is drawn from the rest."""

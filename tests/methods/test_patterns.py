@@ -59,3 +59,10 @@ def test_no_result_gives_empty_tables(rows):
     conclusion = pattern_table(study_with(1.0, 1.0), history_of(rows))
     assert conclusion.tables["patterns.csv"].rows == []
     assert conclusion.summary == {"patterns": 0}
+
+
+def test_with_noise_a_cell_shows_the_point_that_reached_it_most_often():
+    history = history_of([[0.5, 0], [0.5, 0], [7, 0], [0.5, 0], [7, 0], [7, 0]])
+    history = history._replace(values=np.array([[9.0], [4.0], [9.0], [4.0], [2.0], [4.0]]))
+    table = pattern_table(study_with(1.0, 1.0), history, noisy=True).tables["patterns.csv"]
+    assert table.points.tolist() == [[4.0], [9.0]]
