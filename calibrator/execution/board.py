@@ -1,6 +1,5 @@
 """The board that workers take runs from, as they come free, and that puts their results together."""
 
-import contextlib
 import math
 import threading
 from collections import deque
@@ -9,6 +8,7 @@ from queue import Empty, SimpleQueue
 from typing import TypeAlias
 
 from calibrator.execution.base import Island, Recorder
+from calibrator.execution.bell import Bell
 from calibrator.simulation.failure import OK
 from calibrator.simulation.records import Evaluation, Run, RunResult
 from calibrator.simulation.scorer import Scorer
@@ -44,7 +44,7 @@ class Board:
         self._tasks: deque[Task] = deque()
         self._tickets: SimpleQueue[bool] = SimpleQueue()
         self._done: deque[Evaluation] = deque()
-        self._bell: SimpleQueue[None] = SimpleQueue()
+        self._bell = Bell()
         self._lock = threading.Lock()
         self._timers: set[threading.Timer] = set()
         self._fault: BaseException | None = None
@@ -111,7 +111,7 @@ class Board:
             job.missing -= 1
             if job.missing:
                 if self.unfinished < self._workers:
-                    self._bell.put(None)
+                    self._bell.ring()
                 return False
         self._scorer.complete(job.evaluation, job.results)
         if job.evaluation.status == OK or not any(each.suspect for each in job.results):
@@ -129,22 +129,20 @@ class Board:
         # Waking the loop costs as much as a tenth of a trivial run, so quick successes wait for company.
         for each in evaluations:
             if len(self._tasks) < self._low or each.seconds > 0.02 or not each.error >= self._alarm:
-                self._bell.put(None)
+                self._bell.ring()
                 break
 
     def fail(self, fault: BaseException) -> None:
         """Have the loop raise a worker's fault."""
         self._fault = self._fault or fault
-        self._bell.put(None)
+        self._bell.ring()
 
     def wait(self, seconds: float) -> None:
         """Until there is reason to collect, or for so long."""
-        with contextlib.suppress(Empty):
-            self._bell.get(timeout=seconds)
+        self._bell.wait(seconds)
 
     def collect(self) -> list[Evaluation]:
-        while not self._bell.empty():
-            self._bell.get()
+        self._bell.wait(0)
         if self._fault and not self.closed:
             raise self._fault
         return [self._done.popleft() for _ in range(len(self._done))]
@@ -153,7 +151,7 @@ class Board:
         """Hand out nothing more. It is safe in a signal handler."""
         self.closed = True
         self._tickets.put(True)
-        self._bell.put(None)
+        self._bell.ring()
 
     def join(self) -> None:
         """Drop the failures that are still held back: they count as having been in flight."""

@@ -1,29 +1,26 @@
 """Rank 0's thread on the line. It hands the board's tasks to ranks as they come free, and posts their results."""
 
-import contextlib
 import itertools
 import math
 import threading
 import time
 from collections import OrderedDict, defaultdict, deque
 from collections.abc import Callable
-from queue import Empty, SimpleQueue
 from typing import Any
 
 from calibrator.errors import CalibratorError
 from calibrator.execution import line as lines
 from calibrator.execution.base import Assignment, Island
+from calibrator.execution.bell import Bell
 from calibrator.execution.board import Board, Task
 from calibrator.execution.line import Line, Message
+from calibrator.execution.pace import Pace
 from calibrator.simulation.records import Evaluation, RunResult
 
 _LEAD = 0.02
 """The seconds of work that a rank is sent ahead. So a run that takes longer goes only to a free worker."""
 _MOST_AHEAD = 256
 """For each worker."""
-_SHORTEST_PAUSE = 0.001
-_LOOKS = 100
-"""Looks at the line in the time of a typical run. A finished run waits half a pause, which is 0.5% of that time."""
 
 
 class Rank:
@@ -54,16 +51,15 @@ class Dispatcher:
         """Whether a rank, or MPI itself, is lost."""
         self._line = line
         self._outbox: deque[tuple[int, Message]] = deque()
-        self._bell: SimpleQueue[None] = SimpleQueue()
+        self._bell = Bell()
         self._lock = threading.Lock()
         self._assignment: Assignment | None = None
         self._board: Board | None = None
         self._signal: int | None = None
         self._free: OrderedDict[int, Rank] = OrderedDict()
         self._tickets = itertools.count()
-        self._workers = self._out = 0
-        self._typical = 0.0
-        self._heard = time.monotonic()
+        self._workers = 0
+        self._pace = Pace()
         self._stopping = self._ending = False
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
@@ -74,7 +70,7 @@ class Dispatcher:
 
     def ring(self) -> None:
         """There may be something to do. It is safe in a signal handler."""
-        self._bell.put(None)
+        self._bell.ring()
 
     def await_all(self, kind: str, unless: Callable[[Rank], bool] = lambda rank: False) -> None:
         """Until each rank has said this, or the line is broken."""
@@ -130,8 +126,7 @@ class Dispatcher:
         try:
             while not (self._ending and (self.broken or all(lines.BYE in rank.said for rank in self.ranks.values()))):
                 if not self._turn():
-                    with contextlib.suppress(Empty):
-                        self._bell.get(timeout=self._line.pause(self._pause()))
+                    self._bell.wait(self._line.pause(self._pace.pause()))
         except Exception as error:
             self._fail(CalibratorError(f"MPI failed on rank 0 ({type(error).__name__}: {error})"))
             self.broken = True
@@ -139,8 +134,6 @@ class Dispatcher:
     def _turn(self) -> bool:
         """True if a message came."""
         line = self._line
-        while not self._bell.empty():
-            self._bell.get()
         while self._outbox:
             number, message = self._outbox.popleft()
             line.send(number, *message)
@@ -161,18 +154,10 @@ class Dispatcher:
                 self.broken = True
         return bool(messages)
 
-    def _pause(self) -> float:
-        if not self._out:
-            return lines.LONGEST_PAUSE
-        expected = max(self._typical, time.monotonic() - self._heard)
-        return min(max(expected / _LOOKS, _SHORTEST_PAUSE), lines.LONGEST_PAUSE)
-
     def _hear(self, rank: Rank, kind: str, *content: Any) -> None:
         if kind in (lines.DONE, lines.RETURNED):
             if self._board is not None:
-                before = len(rank.held)
                 (self._post if kind == lines.DONE else self._put_back)(self._board, rank, content[0])
-                self._out -= before - len(rank.held)
                 if len(rank.held) < rank.workers:
                     self._free[rank.number] = rank
         elif kind == lines.FAULT:
@@ -188,37 +173,38 @@ class Dispatcher:
 
     def _post(self, board: Board, rank: Rank, results: list[tuple[int, Any]]) -> None:
         complete: list[Evaluation] = []
-        longest = total = 0.0
+        durations, sent = [], self._pace.sent
         for ticket, content in results:
             task = rank.held[ticket]
             if isinstance(task, Island):
                 complete.append(content)
-                longest, seconds = math.inf, content.seconds
+                durations.append(content.seconds)
                 if content.id == task.last:
-                    del rank.held[ticket]
+                    del rank.held[ticket], sent[ticket]
             else:
-                del rank.held[ticket]
+                del rank.held[ticket], sent[ticket]
                 result = RunResult._make(content)
-                seconds = result.seconds
+                durations.append(result.seconds)
                 if board.post(task[0], task[1], result):
                     complete.append(task[0].evaluation)
-            total += seconds
-            longest = max(longest, seconds)
-        rank.seconds = longest
-        self._typical += (total / len(results) - self._typical) / (8 if self._typical else 1)
-        self._heard = time.monotonic()
+        rank.seconds = max(durations)
+        self._pace.note(durations)
         if complete:
             board.deliver(*complete)
 
     def _put_back(self, board: Board, rank: Rank, tickets: list[int]) -> None:
         board.put_back([rank.held.pop(ticket) for ticket in tickets])
         rank.seconds = math.inf
+        for ticket in tickets:
+            del self._pace.sent[ticket]
 
     def _hand_out(self, board: Board, reported: list[int]) -> None:
         parcels: defaultdict[int, list[tuple[int, Any]]] = defaultdict(list)
+        now, sent = time.monotonic(), self._pace.sent
 
         def give(rank: Rank, task: Task) -> None:
             rank.held[ticket := next(self._tickets)] = task
+            sent[ticket] = now
             parcels[rank.number].append((ticket, task if isinstance(task, Island) else tuple(task[2])))
 
         # One at a time to each rank in turn, so that a small batch spreads over the hosts.
@@ -234,7 +220,6 @@ class Dispatcher:
                 while len(rank.held) < rank.workers + ahead and (task := board.take(wait=False)):
                     give(rank, task)
         for number, parcel in parcels.items():
-            self._out += len(parcel)
             self._line.send(number, lines.TASKS, parcel)
 
     def _fail(self, fault: BaseException) -> None:

@@ -13,6 +13,7 @@ from typing import Any
 from calibrator.errors import CalibratorError, InputError
 from calibrator.execution import line as lines
 from calibrator.execution.base import Island, Signals
+from calibrator.execution.bell import Bell
 from calibrator.execution.briefing import Briefing
 from calibrator.execution.islands import evolve
 from calibrator.execution.launcher import CutOff, without_rank_variables
@@ -40,7 +41,7 @@ class Server:
         self._done: deque[tuple[int, Any, bool]] = deque()
         """Each result's ticket, the result, and whether it ends its task."""
         self._news: deque[Message] = deque()
-        self._bell: SimpleQueue[None] = SimpleQueue()
+        self._bell = Bell()
         self._workspace: Workspace | None = None
         self._threads: list[threading.Thread] = []
         self._held = 0
@@ -53,8 +54,7 @@ class Server:
         try:
             self._line.send(0, lines.HELLO, *hello)
             while (verdict := self._turn()) is None:
-                with contextlib.suppress(Empty):
-                    self._bell.get(timeout=self._line.pause(self._pause()))
+                self._bell.wait(self._line.pause(self._pause()))
         except Exception as error:
             self._line.abandon()
             raise CutOff(f"{self._place}: {error}") from error
@@ -67,8 +67,6 @@ class Server:
         return outcome
 
     def _turn(self) -> bytes | None:
-        while not self._bell.empty():
-            self._bell.get()
         self._report()
         for _, (kind, *content) in self._line.receive():
             if kind == lines.TASKS:
@@ -138,11 +136,11 @@ class Server:
             if isinstance(task, Island):
                 for each in evolve(task, self._scorer, lambda run: run_warily(runner, run, workspace, patient=True)):
                     self._done.append((ticket, each, each.id == task.last))
-                    self._bell.put(None)
+                    self._bell.ring()
             elif result := run_warily(runner, Run._make(task), workspace, patient=False):
                 self._done.append((ticket, tuple(result), True))
                 if self._tasks.empty() or result.seconds > _GATHERING:
-                    self._bell.put(None)
+                    self._bell.ring()
 
     def _guarded(self, work: Callable[..., None], *arguments: Any) -> None:
         """Have rank 0 raise the work's fault."""
@@ -161,13 +159,13 @@ class Server:
 
     def _tell(self, *message: Any) -> None:
         self._news.append(message)
-        self._bell.put(None)
+        self._bell.ring()
 
     def _interrupt(self) -> None:
         """It is safe in a signal handler."""
         if self._workspace:
             self._workspace.stop()
-        self._bell.put(None)
+        self._bell.ring()
 
     def _clear_up(self) -> None:
         self._interrupt()
