@@ -160,7 +160,9 @@ def foothold(archive: Archive, rng: np.random.Generator, width: int) -> Search[N
     """Look around until a point succeeds: at the start, then near it, then anywhere."""
     if archive.lowest == math.inf:
         yield archive.start[None]
-    share = 0.0
+    share, count = 0.0, width
     while archive.lowest == math.inf and archive.dimension:
-        share = min(1.0, share + 0.2)
-        yield archive.draw(rng, width, share)
+        share, spent = min(1.0, share + 0.2), archive.spent
+        yield archive.draw(rng, count, share)
+        # Points that the constraints refuse cost nothing, so they may as well come many at a time.
+        count = width if archive.spent > spent else max(width, min(2 * count, 64))
