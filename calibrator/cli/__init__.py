@@ -1,7 +1,7 @@
 """The command line, and the one place where errors become messages and exit statuses."""
 
 import contextlib
-import importlib
+import gc
 import io
 import os
 import signal
@@ -19,17 +19,16 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     launch = detect(os.environ)
-    sys.exit(_serve() if launch and launch.rank else _status())
+    # Almost all that a study allocates lives to its end, so frequent collections, and one at exit, find nothing.
+    gc.set_threshold(100_000)
+    status = _serve() if launch and launch.rank else _status()
+    gc.freeze()
+    sys.exit(status)
 
 
 def _serve() -> int:
     """On an MPI rank other than 0. The messages and the status are rank 0's: a launcher kills all the ranks as soon
     as one of them fails, and rank 0 might not have spoken yet."""
-    if "OPENBLAS_NUM_THREADS" not in os.environ:
-        # NumPy would start a thread per core in each rank, and a large node has as many ranks.
-        os.environ["OPENBLAS_NUM_THREADS"] = "1"
-        importlib.import_module("numpy")
-        del os.environ["OPENBLAS_NUM_THREADS"]
     try:
         with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
             calibrate.main(prog_name="calibrate", standalone_mode=False)

@@ -1,6 +1,7 @@
 """The commands. Each imports its work only when it is called."""
 
 import contextlib
+import importlib
 import os
 from pathlib import Path
 
@@ -105,6 +106,7 @@ def run(
     """
     from calibrator.cli.display import Display
 
+    _import_numpy_without_threads()
     with contextlib.closing(Display(quiet=quiet, verbose=verbose)) as display:
         calibrator.run(
             input,
@@ -118,6 +120,14 @@ def run(
             variables_file=variables_file,
             listener=display,
         )
+
+
+def _import_numpy_without_threads() -> None:
+    """The cores are the simulators'. NumPy would start a thread on each, in every rank of a node."""
+    if "OPENBLAS_NUM_THREADS" not in os.environ:
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"
+        importlib.import_module("numpy")
+        del os.environ["OPENBLAS_NUM_THREADS"]
 
 
 @calibrate.command(short_help="Validate a main file, and show each step of one evaluation.")

@@ -1,7 +1,6 @@
 """Where one run's files go and how its programs are called, under either convention."""
 
 import os
-import shutil
 from typing import NamedTuple
 
 from calibrator.simulation.plan import Item, Plan
@@ -106,6 +105,8 @@ def place(layout: Layout) -> None:
         elif item.way == "link" and layout.private:
             os.symlink(item.source, path)
         else:
+            import shutil
+
             shutil.copyfile(os.fsencode(item.source), path)
             if item.mode & 0o100:
                 os.chmod(path, 0o755)

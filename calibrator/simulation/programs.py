@@ -1,7 +1,7 @@
 """Finds the programs that a study names, and says before any run why one could not start."""
 
 import os
-import shutil
+import shlex
 from pathlib import Path
 
 _SCRIPTS = (".py", ".sh", ".bash", ".r", ".pl", ".rb", ".jl", ".js", ".awk", ".jar", ".m", ".lua", ".tcl", ".php")
@@ -15,7 +15,7 @@ def find_program(name: str, folder: Path) -> Path:
         if not os.access(path, os.X_OK):
             raise ValueError(f'"{name}" is not executable; run: chmod +x {_quoted(path)}')
         return path
-    if "/" not in name and (found := shutil.which(name)):
+    if "/" not in name and (found := _on_path(name)):
         return Path(os.path.abspath(found))
     if any(os.path.isfile(f"{path}{suffix}") for suffix in (".c", ".cpp", ".f", ".f90")):
         mend = "build it first" + (f", with: make -C {_quoted(folder)}" if os.path.isfile(folder / "Makefile") else "")
@@ -41,7 +41,7 @@ def interpreter_for(name: str, start: bytes) -> list[bytes]:
         return [b"/bin/sh"]
     through_env = os.path.basename(words[0]) == "env" and len(words) == 2 and not words[1].startswith("-")
     for needed in words[: 1 + through_env]:
-        if not shutil.which(needed):
+        if not _on_path(needed):
             raise ValueError(f'"{name}" needs "{needed}", which is not installed; install it, or correct the #! line')
     return []
 
@@ -59,7 +59,11 @@ def is_code(path: Path) -> bool:
     return path.suffix.lower() in _SCRIPTS or start_of(path).startswith(_EXECUTABLES)
 
 
-def _quoted(path: Path) -> str:
-    import shlex
+def _on_path(name: str) -> str | None:
+    """As `shutil.which`, which would import three compression libraries at every start."""
+    paths = (os.path.join(folder, name) for folder in os.get_exec_path())
+    return next((path for path in paths if os.path.isfile(path) and os.access(path, os.X_OK)), None)
 
+
+def _quoted(path: Path) -> str:
     return shlex.quote(os.path.relpath(path))

@@ -1,7 +1,6 @@
 """One worker: lays out a run's files, launches its programs, reads what they wrote, and clears up."""
 
 import os
-import shutil
 import signal
 import time
 from collections import Counter
@@ -219,8 +218,8 @@ def _checked(data: bytes | None, size: int, whole: bool, role: str, name: str) -
 
 def _is_full(folder: bytes) -> bool:
     try:
-        usage = shutil.disk_usage(folder)
+        usage = os.statvfs(folder)
     except OSError:
         return False
-    # The superuser may write into the reserved blocks, which `free` leaves out.
-    return usage.total > 0 and (usage.total - usage.used if os.geteuid() == 0 else usage.free) < 16384
+    blocks = usage.f_bfree if os.geteuid() == 0 else usage.f_bavail  # The superuser may use the reserved ones.
+    return (usage.f_blocks > 0 and blocks * usage.f_frsize < 16384) or (usage.f_files > 0 and usage.f_ffree == 0)

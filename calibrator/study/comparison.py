@@ -2,10 +2,21 @@
 
 import codecs
 import re
-from dataclasses import dataclass
 from typing import NamedTuple
 
-from calibrator.study.kinds import INNER_PATH, LIST, NUMBER, PATH, TEXT, Kind, attribute, integer, number, one_of
+from calibrator.study.kinds import (
+    INNER_PATH,
+    LIST,
+    NUMBER,
+    PATH,
+    TEXT,
+    Kind,
+    attribute,
+    element,
+    integer,
+    number,
+    one_of,
+)
 
 _ORDER = one_of("day-first", "month-first", "spreadsheet", also={"dmy": "day-first", "mdy": "month-first"})
 
@@ -100,7 +111,7 @@ def _parts(key: str | None) -> tuple[str, ...]:
     return tuple(re.split(r"\+" if re.fullmatch(r"[0-9-]+(\+[0-9-]+)+", key) else r" +\+ +", key))
 
 
-@dataclass(frozen=True, kw_only=True)
+@element
 class Compare:
     """Scores a column of a simulated table against a column of observations."""
 

@@ -4,11 +4,12 @@ import math
 import re
 import shlex
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import MISSING, field
-from typing import Any, NamedTuple
+from dataclasses import MISSING, dataclass, field
+from typing import Any, NamedTuple, TypeVar, dataclass_transform
 
 _NUMBER = r"[+\-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][+\-]?[0-9]+)?"
 _FORMAT = r"%[\-+ #0]*[0-9]{0,3}(\.[0-9]{0,3})?[lL]?[eEfFgG]"
+_Element = TypeVar("_Element")
 _SECONDS = {"": 1.0, "ms": 0.001, "s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
 
@@ -36,6 +37,12 @@ def attribute(kind: Kind, doc: str, default: Any = None, *, required: bool = Fal
     """Declare a dataclass field as an attribute of the main file."""
     row = Attribute(kind, doc, tuple(spellings.split()))
     return field(default=MISSING if required else default, metadata={"attribute": row})
+
+
+@dataclass_transform(kw_only_default=True, frozen_default=True, eq_default=False)
+def element(cls: type[_Element]) -> type[_Element]:
+    """Make a frozen dataclass, without the methods that nothing uses: compiling them is a tenth of start-up."""
+    return dataclass(frozen=True, kw_only=True, eq=False, repr=False)(cls)
 
 
 def closest(word: str, known: Iterable[str], cutoff: float = 0.75) -> str | None:

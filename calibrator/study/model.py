@@ -1,7 +1,6 @@
 """The Study and its parts. Their fields are the table of attributes, which drives the reader, Schema and manual."""
 
 import math
-from dataclasses import dataclass, field
 from pathlib import Path
 
 from calibrator import limits
@@ -25,6 +24,7 @@ from calibrator.study.kinds import (
     SHARE,
     TEXT,
     attribute,
+    element,
     integer,
     number,
     one_of,
@@ -36,7 +36,7 @@ _BATCH = integer(1, limits.BATCH)
 _AGGREGATE = one_of("median", "mean")
 
 
-@dataclass(frozen=True, kw_only=True)
+@element
 class Variable:
     """A parameter to search."""
 
@@ -78,7 +78,7 @@ class Variable:
         return float(self.choices.index(self.start) if self.choices else NUMBER.read(self.start))
 
 
-@dataclass(frozen=True, kw_only=True)
+@element
 class Input:
     """A file or folder that each run is given. It has one of `template`, `copy` and `link`."""
 
@@ -93,7 +93,7 @@ class Input:
         return self.template or self.copy or self.link or ""
 
 
-@dataclass(frozen=True, kw_only=True)
+@element
 class Experiment:
     """One situation that every point is simulated in."""
 
@@ -112,7 +112,7 @@ class Experiment:
     compares: tuple[Compare, ...] = ()
 
 
-@dataclass(frozen=True, kw_only=True)
+@element
 class Reading:
     """A named number in the output."""
 
@@ -129,7 +129,7 @@ class Reading:
     aggregate: str | None = attribute(_AGGREGATE, "Its own way to combine replications.")
 
 
-@dataclass(frozen=True, kw_only=True)
+@element
 class Objective(Reading):
     """A number of the output to minimise, to maximise or to bring to a target."""
 
@@ -138,14 +138,14 @@ class Objective(Reading):
     weight: float = attribute(POSITIVE, "Its weight in the error.", 1.0)
 
 
-@dataclass(frozen=True, kw_only=True)
+@element
 class Observable(Reading):
     """A number of the output that describes the model's behaviour."""
 
     step: float | None = attribute(POSITIVE, "The width of a pattern's cell. Needed by `pse` and `ppse`.")
 
 
-@dataclass(frozen=True, kw_only=True)
+@element
 class Constraint:
     """A condition between variables. A point that breaks it is not simulated."""
 
@@ -153,7 +153,7 @@ class Constraint:
     require: str = attribute(TEXT, "A Jinja2 expression over the variables, like `capacity > wilting`.", required=True)
 
 
-@dataclass(frozen=True, kw_only=True)
+@element
 class Study:
     """The whole study: `<calibrate>`, or MPCOTool's `<optimize>`."""
 
@@ -161,7 +161,7 @@ class Study:
     """The main file as the user named it, for messages."""
     folder: Path = Path()
     """The absolute folder that the paths of the main file start from."""
-    source: str = field(default="", repr=False)
+    source: str = ""
     """The text of the main file."""
     dialect: str = "calibrate"
     """`calibrate` or `optimize`: it chooses some defaults and the wording of `result`."""
