@@ -8,6 +8,7 @@ import numpy as np
 
 from calibrator.arrays import Floats
 from calibrator.methods.space import Space
+from calibrator.study.model import Variable
 from calibrator.study.values import OVERFLOW, writer
 
 Bend = Literal["declared", "decades", "zero"]
@@ -16,6 +17,13 @@ Bend = Literal["declared", "decades", "zero"]
 _DECADES = 100.0
 _KNEE = 1e-4
 """The share of a range from zero below which its bent axis is linear."""
+
+
+def _rounds(variable: Variable) -> bool:
+    write = writer(variable)
+    return bool(variable.width) or any(
+        float(write(math.nextafter(x, 0))) != math.nextafter(x, 0) for x in (1e-40, 0.125)
+    )
 
 
 class Axes:
@@ -30,7 +38,7 @@ class Axes:
         self._writers = {
             axis: writer(variable)
             for axis, variable in enumerate(self.variables)
-            if not variable.discrete and (variable.format or variable.width)
+            if not variable.discrete and _rounds(variable)
         }
         self.gridded = self.integer.copy()
         """The integers, and the axes that a format rounds."""
@@ -98,7 +106,8 @@ class Axes:
         quanta = self.integer.astype(float)
         for axis in self._writers:
             quanta[axis] = self._quantum(axis, values[self.space.free[axis]])
-        return quanta / self.stretch(values)
+        cells: Floats = quanta / self.stretch(values)
+        return cells
 
     def moved(self, values: Floats, step: Floats) -> Floats:
         """The written values a step away. Those that the step leaves alone keep every digit."""

@@ -59,7 +59,7 @@ class Cost:
     def features(self, residuals: Floats) -> Floats:
         """(points, residuals) → (points, features)."""
         if self._linear:
-            return residuals * self._factors
+            return np.asarray(residuals * self._factors)
         parts = zip(self.blocks, self.weights, self.factors, split(residuals, self.sizes), strict=True)
         return np.hstack(
             [_kge(block, weight, part) if block.metric == "kge" else part * f for block, weight, f, part in parts]
@@ -139,7 +139,7 @@ def _kge(block: Block, weight: float, residuals: Floats) -> Floats:
 
 def _rotated(rows: Floats) -> Floats:
     """Rows with the same inner products, and no more columns than there are rows."""
-    return rows if rows.shape[1] <= 2 * len(rows) else np.linalg.qr(rows.T, mode="r").T
+    return rows if rows.shape[1] <= 2 * len(rows) else np.asarray(np.linalg.qr(rows.T, mode="r")).T
 
 
 def _score(metric: str, features: Floats, slopes: Floats, soft: float) -> Expansion:
@@ -153,7 +153,7 @@ def _score(metric: str, features: Floats, slopes: Floats, soft: float) -> Expans
         length = _score("rmse", np.r_[unlike.value, features[-2:]], np.c_[unlike.gradient, slopes[:, -2:]], soft)
         return length._replace(hessian=length.hessian + unlike.value / length.value * unlike.hessian)
     if metric in SQUARED:
-        return Expansion(features @ features, 2 * slopes @ features, 2 * slopes @ slopes.T)
+        return Expansion(float(features @ features), 2 * slopes @ features, 2 * slopes @ slopes.T)
     size = math.sqrt(features @ features + soft * soft)
     gradient = slopes @ features / size
     # This is (JJᵀ − ggᵀ) / size, written as a sum of squares so that rounding cannot make it indefinite.

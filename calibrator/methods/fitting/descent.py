@@ -46,6 +46,8 @@ class Descent(Survey):
     def _iterate(self) -> Requests[None]:
         first = self._first_probe
         yield from self._measure(first, _DOUBT * first)
+        for _ in range(3):  # A probe that met a penalty has measured nothing.
+            yield from self._measure(first, 10.0)
         while self.movable.any() and not self._stalled() and not self.merged:
             yield from self._test_noise()
             planner = Planner(self._fit(), self.axes, self.rules, self.centre.values, self.movable)

@@ -166,7 +166,11 @@ def _neighbours(
     features = record.cost.features(np.array([point.residuals for point in (centre, *points)]))
     features[1:] -= features[0]
     sizes, distances = np.sqrt(np.einsum("ij,ij->i", features, features)), np.sqrt(squares[rows])
-    steepest = (sizes[1:] / distances)[: len(scales)].max(initial=0.0)
+    ordinary = sizes[1:] <= WILD**2 * (sizes[0] + np.sort(sizes)[len(sizes) // 3])
+    if (far := sizes[1:] > WILD * sizes[0]).sum() > 1:  # Where penalties are the majority, they are all alike.
+        marks = np.c_[sizes[1:], features[1:, 0], features[1:, -1], features[1:].argmax(axis=1)]
+        ordinary &= ~far | ((marks[:, None] == marks).all(axis=2).sum(axis=1) == 1)
+    steepest = (sizes[1:] / distances)[ordinary][: len(scales)].max(initial=0.0)
     tame = sizes[1:] <= WILD * (sizes[0] + steepest * distances)
     if not tame.all():
         points = [point for point, keep in zip(points, tame, strict=True) if keep]

@@ -48,10 +48,11 @@ def lowest(gradient: Floats, hessian: Floats, start: Floats, region: Region) -> 
             along, shift = _in_ball(basis.T @ (at_zero + hessian @ base), basis.T @ hessian @ basis, math.sqrt(room))
             target = base + basis @ along
         move = target - step
-        shares = np.where(target > high, (high - step) / move, np.where(target < low, (low - step) / move, 1.0))
+        inside = target.clip(low, high)
+        shares = np.divide(inside - step, move, out=np.ones(len(step)), where=(inside != target) & (move != 0))
         if len(offsets):
             rates, slack = normals @ move, np.maximum(offsets - normals @ step, 0)
-            shares = np.r_[shares, np.where(~active & (rates > slack), slack / rates, 1.0)]
+            shares = np.r_[shares, np.divide(slack, rates, out=np.ones(len(slack)), where=~active & (rates > slack))]
         first = int(shares.argmin())
         if shares[first] < 1:
             step = np.clip(step + shares[first] * move, low, high)

@@ -86,7 +86,8 @@ def _margins(require: str) -> list[Callable[[_Named], float]]:
 
     def compiled(margin: nodes.Expr) -> Callable[[_Named], float]:
         tree = nodes.Template([nodes.Assign(nodes.Name("margin_", "store"), margin)])
-        template = environment().from_string(tree.set_lineno(1).set_environment(environment()))
+        tree.set_lineno(1).set_environment(environment())
+        template = environment().from_string(tree)
 
         def measure(named: _Named) -> float:
             try:
@@ -96,7 +97,7 @@ def _margins(require: str) -> list[Callable[[_Named], float]]:
 
         return measure
 
-    output = next(environment().parse("{{" + require + "}}").find_all(nodes.Output))
+    output = next(environment().parse("{{ " + require + " }}").find_all(nodes.Output))
     return [compiled(margin) for margin in _measures(output.nodes[0], 1)]
 
 

@@ -71,7 +71,8 @@ class Survey:
 
     @property
     def movable(self) -> Flags:
-        return ~(self.held | self.idle)
+        movable: Flags = ~(self.held | self.idle)
+        return movable
 
     @property
     def flat(self) -> bool:

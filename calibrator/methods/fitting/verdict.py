@@ -113,7 +113,7 @@ class _Verdict:
     def _warn(self, text: str) -> None:
         self.out.warnings.append(text)
 
-    def _quote(self, axes: Iterable[int]) -> str:
+    def _quote(self, axes: Iterable[int | np.intp]) -> str:
         *others, last = (f'"{self.names[axis]}"' for axis in axes)
         return f"{', '.join(others)} and {last}" if others else last
 

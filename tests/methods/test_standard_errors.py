@@ -1,0 +1,154 @@
+import json
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import calibrator
+from calibrator.scoring.loss import Block, Group, Loss
+from calibrator.scoring.norms import Norm
+from tests.benchmarks import fitting_problems, nist
+from tests.methods.fits import BEST, OBSERVED, RANGES, TIMES, batches, best, decay, decay_jacobian, fit
+
+
+def covariance(x, columns=slice(None)):
+    jacobian, residuals = decay_jacobian(x)[:, columns], decay(x)
+    return np.linalg.inv(jacobian.T @ jacobian) * (residuals @ residuals) / (len(residuals) - jacobian.shape[1])
+
+
+ERRORS = np.sqrt(np.diag(covariance(BEST)))
+
+
+def errors_of(driven):
+    json.dumps(driven.conclusion.summary, allow_nan=False)
+    return np.array(list(driven.conclusion.summary["standard_errors"].values()), dtype=float)
+
+
+def near(expected, rel):
+    """None stands for an error that is undefined."""
+    return pytest.approx(np.array(expected, dtype=float), rel=rel, nan_ok=True)
+
+
+def test_errors_intervals_and_correlations_match_the_exact_jacobian():
+    driven = fit()
+    summary, half = driven.summary, stats.t.ppf(0.975, 37) * ERRORS
+    assert errors_of(driven) == pytest.approx(ERRORS, rel=1e-5)
+    assert np.array(list(summary["intervals"].values())) == pytest.approx(np.c_[BEST - half, BEST + half], rel=1e-6)
+    found = np.array([list(row.values()) for row in summary["correlations"].values()])
+    assert found == pytest.approx(covariance(BEST) / np.outer(ERRORS, ERRORS), abs=1e-5)
+    assert f"± {ERRORS[1]:.3g}" in driven.conclusion.lines[2]
+    assert len(driven.conclusion.lines) == 5
+    assert not driven.conclusion.warnings
+
+
+@pytest.mark.parametrize("stop", [{}, {"threshold": 17.16}])
+def test_influenza(stop):
+    driven = fit(fitting_problems.influenza, {"beta": (0.5, 4), "gamma": (0.1, 1)}, **stop)
+    assert errors_of(driven) == pytest.approx([0.0257, 0.0156], rel=0.02 if stop else 0.003)
+
+
+@pytest.mark.skipif(not nist.folder(), reason="CALIBRATOR_TEST_DATA does not lead to the NIST problems")
+@pytest.mark.parametrize("name", ["Bennett5", "Lanczos3", "Misra1a", "Nelson", "Thurber"])
+def test_certified_errors(name):
+    problem = fitting_problems.nist_fit(name)
+    result = calibrator.minimize(problem.residuals, problem.bounds, algorithm="least-squares", budget=70)
+    assert list(result.summary["standard_errors"].values()) == pytest.approx(nist.load(name).standard_errors, rel=1e-4)
+
+
+@pytest.mark.parametrize("budget", range(1, 18))
+def test_wherever_it_stops_the_errors_are_right_or_say_that_they_are_not(budget):
+    driven = fit(budget=budget)
+    found, text = errors_of(driven), " ".join(driven.conclusion.lines)
+    if budget < 4:
+        assert np.isnan(found).all()
+        assert "No standard errors" in text
+    elif "standard errors are approximate" in text:
+        assert budget < 14
+    else:
+        assert found == pytest.approx(np.sqrt(np.diag(covariance(best(driven)))), rel=0.05)
+
+
+def test_six_printed_digits_are_enough():
+    driven = fit(lambda x: fitting_problems.rounded(decay(x) + OBSERVED, 6) - OBSERVED)
+    assert errors_of(driven) == pytest.approx(ERRORS, rel=0.01)
+
+
+def test_a_log_scale_gives_an_interval_of_equal_factors():
+    driven = fit(ranges=RANGES | {"k": (0.1, 5, 'scale="log"')}, budget=30)
+    factor = np.exp(stats.t.ppf(0.975, 37) * ERRORS[1] / BEST[1])
+    assert errors_of(driven) == pytest.approx(ERRORS, rel=1e-4)
+    assert driven.summary["intervals"]["k"] == pytest.approx([BEST[1] / factor, BEST[1] * factor], rel=1e-6)
+
+
+def test_a_variable_on_a_bound():
+    driven = fit(ranges=RANGES | {"c": (0.52, 3)}, budget=30)
+    (warning,) = driven.conclusion.warnings
+    assert '"c" is on a bound, its minimum of 0.52' in warning
+    assert 'algorithm="profile"' in warning
+    expected = np.sqrt(np.diag(covariance(best(driven), slice(2))))
+    assert errors_of(driven) == near([*expected, None], rel=1e-4)
+
+
+def test_a_variable_without_effect():
+    driven = fit(ranges=RANGES | {"spare": (1, 2)}, budget=40)
+    (warning,) = driven.conclusion.warnings
+    assert '"spare" has no effect' in warning
+    assert errors_of(driven) == near([*ERRORS, None], rel=1e-4)
+
+
+def test_a_plateau():
+    driven = fit(lambda x: np.ones(5), budget=20)
+    assert "plateau" in driven.conclusion.warnings[0]
+    assert np.isnan(errors_of(driven)).all()
+
+
+@pytest.mark.parametrize("digits", [17, 6])
+def test_variables_that_cannot_be_told_apart(digits):
+    def residuals(x):
+        return fitting_problems.rounded(decay([x[0] * x[3], x[1], x[2] + x[4]]) + OBSERVED, digits) - OBSERVED
+
+    driven = fit(residuals, RANGES | {"gain": (0.5, 4), "shift": (-1, 1)})
+    first, second = sorted(driven.conclusion.warnings)
+    assert first.startswith('"a" and "gain" cannot be told apart')
+    assert second.startswith('"c" and "shift" cannot be told apart')
+    assert errors_of(driven) == near([None, ERRORS[1], None, None, None], rel=0.01)
+
+
+def test_variables_that_can_hardly_be_told_apart():
+    design = np.c_[TIMES, TIMES + 1e-3 * np.cos(TIMES)]
+    driven = fit(lambda x: design @ x - TIMES - decay(BEST), dict.fromkeys("uv", (-100, 100)), budget=20)
+    (warning,) = driven.conclusion.warnings
+    assert '"u" and "v" cannot be told apart well' in warning
+
+
+def test_as_many_variables_as_residuals_leave_no_scatter_to_measure():
+    driven = fit(lambda x: x - [1, 2, 2.5], budget=20)
+    assert np.isnan(errors_of(driven)).all()
+    assert "more residuals (3) than fitted variables (3)" in driven.conclusion.warnings[0]
+
+
+def test_an_optimum_on_a_constraint_is_named():
+    driven = fit(children='<constraint require="a + c > 3.6"/>', budget=30)
+    assert "lies on a constraint" in driven.conclusion.warnings[0]
+
+
+def test_integers_have_no_errors_and_fixed_variables_no_entry():
+    driven = fit(lambda x: decay(x[:3]), RANGES | {"a": (0, 10, 'type="integer"'), "g": (9.8, 9.8)}, budget=30)
+    assert list(driven.summary["standard_errors"]) == ["a", "k", "c"]
+    expected = np.sqrt(np.diag(covariance(best(driven), slice(1, 3))))
+    assert errors_of(driven) == near([None, *expected], rel=1e-4)
+
+
+def test_weights_that_are_not_inverse_variances():
+    """The fit of one constant to two series is a weighted mean of their means, whose variance is known."""
+    rng = np.random.default_rng(3)
+    fine, coarse = 0.1 * rng.standard_normal(400), rng.standard_normal(100)
+    loss = Loss((Group(1, (Block(),)), Group(2, (Block(),))), Norm("rms"))
+    *_, (method, results) = batches(lambda x: (x - fine, x - coarse), loss, {"level": (-5, 4)}, budget=10)
+    expected = np.hypot(1 / 5 * stats.sem(fine), 4 / 5 * stats.sem(coarse))
+    assert method.conclude(results).summary["standard_errors"]["level"] == pytest.approx(expected, rel=0.01)
+
+
+def test_residuals_that_follow_each_other_are_pointed_out():
+    driven = fit(lambda x: decay([x[0], 0, x[1]]) + x[0] * (TIMES - 1), dict.fromkeys("uv", (-9, 9)), budget=15)
+    assert "true uncertainty is larger" in driven.conclusion.lines[-1]
