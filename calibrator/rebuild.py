@@ -133,14 +133,17 @@ def _last_number(path: Path) -> int | None:
 
 def _rebuild(folder: Path, seen: Invocations, kept: set[str]) -> bool:
     """False where the study ended or began again meanwhile, which makes these tables old."""
+    past = read_past(folder)
+    if invocations(folder) != seen:
+        return False
     try:
         with tempfile.TemporaryDirectory(".part", ".tables.", folder, ignore_cleanup_errors=True) as draft:
             study = _study(seen)
-            write_tables(study, *_retrace(study, folder, read_past(folder)), Path(draft))
+            write_tables(study, *_retrace(study, folder, past), Path(draft))
             names = sorted(set(os.listdir(draft)) - kept, key=SUMMARY.__eq__)
             if invocations(folder) != seen or _sound_files(folder, seen.ending) != kept:
                 return False
-            if not kept and "fit.csv" not in names:
+            if seen.ending is None and "fit.csv" not in names:
                 (folder / "fit.csv").unlink(missing_ok=True)  # That of an earlier best point.
             for name in names:
                 os.replace(Path(draft, name), folder / name)

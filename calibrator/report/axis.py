@@ -149,9 +149,9 @@ class Axis:
         from matplotlib import dates
 
         first, last = (_EPOCH + datetime.timedelta(seconds=end) for end in (self.low, self.high))
-        locator = dates.AutoDateLocator(datetime.UTC, minticks=2, maxticks=most + 2)
-        moments = [dates.num2date(day, datetime.UTC) for day in locator.tick_values(first, last)]  # type: ignore[no-untyped-call,arg-type]
-        moments = [moment for moment in moments if first <= moment <= last] or [first]
+        locator = dates.AutoDateLocator(datetime.UTC, minticks=2, maxticks=most + 2)  # type: ignore[no-untyped-call]
+        moments = [dates.num2date(day, datetime.UTC) for day in locator.tick_values(first, last)]  # type: ignore[no-untyped-call]
+        moments = [moment for moment in moments if first <= moment <= last and not moment.microsecond] or [first]
         texts = [moment.replace(tzinfo=None).isoformat("\n", "seconds") for moment in moments]
         for idle in (":00", "\n00:00", "-01", "-01"):
             if not all(text.endswith(idle) for text in texts):

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calibrator.arrays import Floats
+from calibrator.arrays import Flags, Floats
 from calibrator.report.axis import Axis, shorten, text_width
 
 if TYPE_CHECKING:
@@ -259,10 +259,15 @@ class Panel:
             style = {"marker": "D", "markersize": 6, "markeredgecolor": INK, "markeredgewidth": 0.7, "clip_on": False}
             self._plot(self.x.unit([x]), self.y.unit([y]), key, color=ORANGE, linestyle="none", zorder=5, **style)
 
-    def strip(self, x: Floats, colour: str) -> None:
-        places = np.unique(np.round(self.x.unit(x[np.isfinite(x)]) * self._inches[0] * 100)) / (self._inches[0] * 100)
-        ends = self._strip + np.array([-0.04, 0.04, math.nan]) / self._inches[1]
-        self._plot(places.repeat(3), np.tile(ends, len(places)), "", color=colour, linewidth=0.8)
+    def strip(self, x: Floats, marked: Flags, colour: str) -> None:
+        """A stroke wherever points are marked, as tall as their share of all the points there."""
+        columns = int(self._inches[0] * 70)
+        column = np.rint(np.nan_to_num(self.x.unit(x)) * columns).astype(int)
+        some, every = np.bincount(column, marked), np.bincount(column)
+        places = np.flatnonzero(some)
+        heights = np.maximum(some[places] / every[places], 0.12)
+        ends = self._strip + (0.12 * np.outer(heights, [0, 1, math.nan]) - 0.06) / self._inches[1]
+        self._plot((places / columns).repeat(3), ends.ravel(), "", color=colour, linewidth=1, solid_capstyle="butt")
 
     def stems(self, x: ArrayLike, lows: ArrayLike, highs: ArrayLike, colour: str) -> None:
         """Vertical lines, such as error bars."""

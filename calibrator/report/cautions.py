@@ -1,5 +1,7 @@
 """What a reader should know before trusting the answer."""
 
+from pathlib import PurePath
+
 import numpy as np
 
 from calibrator.loop import stop as stops
@@ -20,7 +22,7 @@ _FAILURE_NOTICE = "an evaluation failed, and ranks last"
 
 def stated_cautions(contents: Contents) -> list[str]:
     """Those that need only the summary."""
-    summary = contents.summary
+    summary, file = contents.summary, contents.study.file
     cautions = {
         "running": ["The study is still running, so all of this may change."],
         "killed": ["The study was cut off before its end; calibrate --resume goes on from here."],
@@ -34,6 +36,7 @@ def stated_cautions(contents: Contents) -> list[str]:
             "The answer holds only for the part of the space where the simulator works."
         )
     said = [text for text in summary.get("warnings", ()) if not text.startswith(_FAILURE_NOTICE)]
+    said = [text.replace(f"{file}:", f"{PurePath(file).name}:", 1) for text in said]
     return cautions + [sentence(_capital(text)) for text in said]
 
 

@@ -106,19 +106,17 @@ class Contents:
         self, name: str, converters: Mapping[int, Converter], variables_at: int | None = None
     ) -> tuple[list[str], Floats]:
         """Its header and its numbers. `variables_at` is the first variable's column, if it has those."""
-        converters = dict(converters)
+        readers: dict[int | str, Converter] = dict(converters.items())
         with open(self.folder / name, encoding="utf-8", newline="\n") as stream:
             header = next(csv.reader(stream))
             for place, variable in enumerate(self.study.variables if variables_at is not None else ()):
                 if variable.choices:
                     places = {as_stored(choice): number for number, choice in enumerate(variable.choices)}
-                    converters[((variables_at or 0) + place) % len(header)] = places.__getitem__
+                    readers[((variables_at or 0) + place) % len(header)] = places.__getitem__
             if not (first := stream.readline()):
                 return header, np.empty((0, len(header)))
             lines = itertools.chain([first], stream)
-            return header, np.loadtxt(
-                lines, delimiter=",", quotechar='"', comments=None, converters=converters, ndmin=2
-            )
+            return header, np.loadtxt(lines, delimiter=",", quotechar='"', comments=None, converters=readers, ndmin=2)
 
     def points_table(self, name: str, converters: Mapping[int, Converter]) -> tuple[list[str], Floats, Floats]:
         """A table whose rows end with a point: its own header and numbers, and the points."""

@@ -96,7 +96,7 @@ def _where(contents: Contents, splits: list[_Split]) -> list[str]:
     # The second test is χ²: among all the cuts of a few evaluations, one parts them by chance.
     if not splits or splits[0].strength < 0.25 or splits[0].strength * compared.sum() < 16:
         return []
-    split = splits[0]
+    split = _split(splits[0].place, contents.history.values[compared, splits[0].place], bad[compared])  # Of them all.
     variable, values, bad = (
         contents.study.variables[split.place],
         contents.history.values[compared, split.place],

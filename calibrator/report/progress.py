@@ -31,9 +31,11 @@ def progress_section(contents: Contents) -> Section | None:
     if not study.scored:
         return _outputs_section(contents)
     errors = history.errors[history.ok]
-    marks = [mark for mark in (study.threshold, contents.best and contents.best["error"]) if mark is not None]
+    marks = [mark for mark in (study.threshold, (contents.best or {}).get("error")) if mark is not None]
     y = Axis.of_errors("combined error" if contents.summary.get("front", 0) > 1 else "error", errors, *marks)
     caption = "The error of each evaluation, and the lowest so far."
+    if history.failed.any():
+        caption += " The strokes at the top are as tall as the share of evaluations that failed there."
     if contents.noisy:
         caption += " The simulator is noisy, so the lowest is partly luck."
     section = Section(
@@ -72,7 +74,7 @@ def _draw_progress(contents: Contents, y: Axis) -> Sheet:
     panel.dots(numbers[history.ok], history.errors[history.ok], SKY, "evaluation", faint=len(numbers) > 60)
     steps = np.r_[np.flatnonzero(history.ok & (np.diff(lowest, prepend=np.nan) != 0)), len(lowest) - 1]
     panel.line(numbers[steps], lowest[steps], BLUE, "lowest so far", drawstyle="steps-post")
-    panel.strip(numbers[history.failed], RED)
+    panel.strip(numbers, history.failed, RED)
     if "rescored" in contents.summary:
         panel.level(contents.summary["rescored"]["mean"], INK, "best point on fresh seeds")
     if contents.study.threshold is not None:
@@ -88,7 +90,7 @@ def _draw_variables(contents: Contents, y: Axis, places: Sequence[int], markers:
     for place, panel in zip(places, sheet.panels, strict=True):
         values = history.values[:, place]
         panel.dots(values[history.ok], errors, BLUE, "evaluation", faint=True)
-        panel.strip(values[history.failed], RED)
+        panel.strip(values, history.failed, RED)
         if contents.best:
             panel.mark(contents.best_value(place), contents.best["error"], "best")
     return sheet
