@@ -10,6 +10,7 @@ from calibrator.arrays import Flags, Floats
 from calibrator.methods.base import Problem, Results
 from calibrator.methods.constraints import Constraints
 from calibrator.methods.space import Space
+from calibrator.study.values import Notation
 
 
 class Sample(NamedTuple):
@@ -52,7 +53,11 @@ class Archive:
         """How far the first errors were above the best: the scale on which others count as equal to it."""
         self._points = np.empty((16, space.dimension))
         self._errors = np.empty(16)
-        self._rows: dict[bytes, int] = {}
+        self.rows: dict[bytes, int] = {}
+        """By the key of the values, both as proposed and as written."""
+        variables = problem.study.variables
+        rounded = any(each.width or (each.format not in (None, "%.17g") and not each.discrete) for each in variables)
+        self._notation = Notation(variables, problem.study.nagents) if rounded else None
 
     @property
     def points(self) -> Floats:
@@ -76,16 +81,18 @@ class Archive:
         values[(points == self.start).all(axis=1)] = self._start_values
         return values + 0.0  # −0 and 0 are one value.
 
-    def find(self, values: Floats) -> int | None:
-        """The row of the point that was proposed or written with these values."""
-        return self._rows.get(values.tobytes())
+    def keys(self, values: Floats) -> list[bytes]:
+        """What tells these points apart. Values that are written alike are one point."""
+        if self._notation is None:
+            return [each.tobytes() for each in values]
+        return [text.encode() for text in self._notation.write(values)]
 
     def count_new(self, points: Floats) -> int:
         """How many of these points would be simulated."""
         points = points[self.allowed(points)]
         if self.noisy:
             return len(points)
-        return len({values.tobytes() for values in self.values(points)}.difference(self._rows))
+        return len(set(self.keys(self.values(points))).difference(self.rows))
 
     def sample(self, rows: list[int]) -> Sample:
         return Sample(self._points[rows], self._errors[rows])
@@ -97,13 +104,16 @@ class Archive:
             self._points = np.resize(self._points, (2 * end, self.dimension))
             self._errors = np.resize(self._errors, 2 * end)
         # A value that is too long for its width is written as no number.
-        unwritten = self._start_values if proposed is None else proposed
-        self._points[first:end] = self.space.to_unit(np.where(np.isnan(results.values), unwritten, results.values))
+        unwritten = self.space.minimum if proposed is None else proposed
+        written = np.where(np.isnan(results.values), unwritten, results.values) + 0.0
+        self._points[first:end] = self.space.to_unit(written)
         self._errors[first:end] = results.errors
         self.size = end
         self.spent += int(results.simulated.sum())
-        for values in (results.values + 0.0, () if proposed is None else proposed):
-            self._rows.update((point.tobytes(), row) for row, point in enumerate(values, first))
+        whole = ~np.isnan(results.values).any(axis=1)
+        self.rows.update(zip(self.keys(written[whole]), (first + np.flatnonzero(whole)).tolist(), strict=True))
+        if proposed is not None:
+            self.rows.update(zip(self.keys(proposed), range(first, end), strict=True))
         if end > first and results.errors.min() < self.lowest:
             row = first + int(results.errors.argmin())
             self.best, self.lowest = self._points[row].copy(), float(self._errors[row])

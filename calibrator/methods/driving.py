@@ -1,6 +1,5 @@
 """Turns a search of the unit box into a method's batches: no point twice, full batches, an end in a small space."""
 
-import itertools
 import math
 from collections.abc import Callable, Generator, Iterator
 from typing import TypeVar
@@ -15,6 +14,8 @@ _IDLE = 30
 """Requests in a row that brought nothing new, after which each is given an untried point as well."""
 _LISTED = 100_000
 """The most points of a space that are listed to find the untried ones."""
+_MISSES = 5000
+"""Random points in a row that were all tried before, after which a larger space counts as exhausted."""
 _FEW = 100
 """The most points of a space that are all tried even though the restarts agree."""
 
@@ -71,19 +72,21 @@ class BoxSearch(Stepwise):
             if archive.noisy:
                 points = advance(search, archive.sample(list(archive.add((yield values)))))
                 continue
-            fresh = {each.tobytes(): each for each in values if archive.find(each) is None}
+            keys = archive.keys(values)
+            fresh = {key: each for key, each in zip(keys, values, strict=True) if key not in archive.rows}
             batch, spent = list(fresh.values()), archive.spent
             if idle >= _IDLE:
-                if (other := next(untried, None)) is None:
-                    self.events.append("every combination of the variables has been tried")
+                other = next(untried, None)
+                if other is None and not batch:
+                    self.events.append(f"stopped after {spent:,} evaluations, since no untried point is left")
                     return
-                if other.tobytes() not in fresh:
+                if other is not None and archive.keys(other[None])[0] not in fresh:
                     batch.append(other)
             if batch:
                 proposed = np.array(batch)
                 archive.add((yield proposed), proposed)
             idle = 0 if fresh and archive.spent > spent else idle + 1
-            points = advance(search, archive.sample([archive.find(each) or 0 for each in values]))
+            points = advance(search, archive.sample([archive.rows[key] for key in keys]))
             if impatient and archive.agreed:
                 self.events.append(f"stopped after {archive.spent:,} evaluations, since the restarts agree on the best")
                 return
@@ -93,15 +96,21 @@ def _untried(archive: Archive, rng: np.random.Generator) -> Iterator[Floats]:
     """Values that the archive lacks when they are drawn. It ends when there are none."""
     space = archive.space
     if archive.capacity > _LISTED:
-        candidates: Iterator[Floats] = (space.from_unit(rng.random(archive.dimension)) for _ in itertools.count())
-    else:
-        every = np.tile(space.start(), (int(archive.capacity), 1))
-        codes = rng.permutation(len(every))
-        for place, levels in zip(space.free, archive.levels.astype(int), strict=True):
-            codes, level = np.divmod(codes, levels)
-            every[:, place] = space.minimum[place] + level
-        candidates = iter(every)
-    yield from (values for values in candidates if archive.find(values) is None)
+        # A coarse format leaves a real variable few values too, but they cannot be counted beforehand.
+        misses = 0
+        while misses < _MISSES:
+            drawn = archive.values(rng.random((1, archive.dimension)))
+            misses += 1
+            if archive.keys(drawn)[0] not in archive.rows:
+                misses = 0
+                yield drawn[0]
+        return
+    every = np.tile(space.start(), (int(archive.capacity), 1))
+    codes = rng.permutation(len(every))
+    for place, levels in zip(space.free, archive.levels.astype(int), strict=True):
+        codes, level = np.divmod(codes, levels)
+        every[:, place] = space.minimum[place] + level
+    yield from (values for values in every + 0.0 if archive.keys(values[None])[0] not in archive.rows)
 
 
 def filled(

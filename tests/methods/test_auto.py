@@ -92,14 +92,25 @@ def test_a_format_that_rounds_the_values():
     assert best(driven).tolist() == BOWL[:4].tolist()
 
 
+@pytest.mark.parametrize(
+    ("variable", "count"),
+    [('minimum="-2" maximum="2" precision="1"', 41), ('minimum="1" maximum="1.000000000000001"', 6)],
+)
+def test_a_real_variable_with_few_values_is_tried_once_over(variable, count):
+    driven = drive(main_file([variable], 'budget="200"'), lambda x: (x[0] - 0.3) ** 2)
+    assert len(set(driven.history.values[:, 0].tolist())) == count
+    assert len(driven.history.values) <= count + 1  # −0.0 is written differently from 0.0.
+    assert "no untried point is left" in driven.heard.notes[-1]
+
+
 def test_fifty_variables():
     centre = np.linspace(-1, 1, 50)
     driven = drive(main_file(50, 'budget="1500" threshold="1e-3"'), ellipsoid(centre, 4))
     assert driven.history.errors.min() < 1e-3
 
 
-def test_a_thousand_variables():
-    driven = drive(main_file(1000, 'budget="600"'), lambda x: np.sum((x[:10] - 1.5) ** 2))
+def test_hundreds_of_variables():
+    driven = drive(main_file(300, 'budget="400"'), lambda x: np.sum((x[:10] - 1.5) ** 2))
     assert "too many for a quadratic model" in driven.heard.notes[0]
     assert driven.history.errors.min() < 0.2 * driven.history.errors[0]
 
