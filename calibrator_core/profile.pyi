@@ -14,9 +14,6 @@ ERROR: int
 RUNS: int
 REACH: int
 
-FINISHED: int
-UNPINNED: int
-
 def offer(
     records: NDArray[np.float64],
     scores: NDArray[np.float64],
@@ -42,23 +39,3 @@ def contributions(x: NDArray[np.float64], f: NDArray[np.float64]) -> NDArray[np.
 
 def leaders(errors: NDArray[np.float64], cuts: NDArray[np.int64]) -> NDArray[np.int64]:
     """The first bin with the lowest error between each two cuts."""
-
-def breed(
-    records: NDArray[np.float64],
-    scores: NDArray[np.float64],
-    edges: NDArray[np.float64],
-    cuts: NDArray[np.int64],
-    service: NDArray[np.uint8],
-    axis: int,
-    d: int,
-    count: int,
-    summit: float,
-    finest: bool,
-    modelled: float,
-    bit_generator: np.random.BitGenerator,
-) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-    """Children of the elites in `records` (bins, width), and their pins. Stretches that are due come first.
-
-    The share `summit` vary the best of all, and about `modelled` are left for `valley.descend`: their pin is not
-    FINISHED. At the `finest` level many more move along the axis.
-    """

@@ -16,7 +16,7 @@ from calibrator.methods.bins import Bins
 from calibrator.methods.breeding import Breeder, round_size
 from calibrator.methods.profile_table import profile_table
 from calibrator_core import profile as kernel
-from calibrator_core import valley
+from calibrator_core import ridge, valley
 
 RECENT = 600
 """The latest evaluations, among which a quadratic model finds its data."""
@@ -106,9 +106,8 @@ class Profile(Breeder):
         if len(self.profiles) == 1:
             return [count]
         ends = np.cumsum([len(bins.cuts) for bins in self.profiles])
-        shares: list[int] = np.diff(
-            (count * ends / ends[-1] + 0.999 * self.rng.random()).astype(int), prepend=0
-        ).tolist()
+        totals = (count * ends / ends[-1] + 0.999 * self.rng.random()).astype(int)
+        shares: list[int] = np.diff(totals, prepend=0).tolist()
         return shares
 
     def _published(self, bins: Bins, count: int) -> Floats:
@@ -121,7 +120,7 @@ class Profile(Breeder):
     def _along_ridge(self, bins: Bins, count: int) -> Floats:
         # A model's step takes fifty times longer to make than any other. Small batches mean that runs are dear.
         modelled = min(max(1200 / self.size**2, 0.03), 0.4) if len(self._recent) > 2 * self.d + 2 else 0.0
-        children, pins = kernel.breed(
+        children, pins = ridge.breed(
             bins.records[0],
             bins.scores[0],
             bins.edges,
@@ -135,7 +134,7 @@ class Profile(Breeder):
             modelled,
             self.rng.bit_generator,
         )
-        rows = np.flatnonzero(pins != kernel.FINISHED)
+        rows = np.flatnonzero(pins != ridge.FINISHED)
         if len(rows):
             centres = children[rows]
             surplus = 6.0 if self.problem.noisy else 2.0

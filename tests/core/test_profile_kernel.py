@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from calibrator_core import profile
+from calibrator_core import profile, ridge
 
 
 class Archive:
@@ -28,7 +28,7 @@ class Archive:
     def breed(self, count, cuts=None, axis=0, summit=0.0):
         cuts = np.arange(len(self.edges)) if cuts is None else np.array(cuts)
         arrays = self.records[0], self.scores[0], self.edges, cuts, self.service
-        return profile.breed(*arrays, axis, 2, count, summit, True, 0.0, np.random.PCG64(1))[0]
+        return ridge.breed(*arrays, axis, 2, count, summit, True, 0.0, np.random.PCG64(1))[0]
 
 
 @pytest.mark.parametrize("edges", [np.arange(21) / 20, np.linspace(0, 1, 9) ** 3, [0.2, 0.25, 0.7]])
