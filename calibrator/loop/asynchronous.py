@@ -105,8 +105,7 @@ class Islands(Steady):
         """The last id of each island that is under way."""
         self._caching = method.study.cache and not method.problem.noisy
         self._known: OrderedDict[str, Evaluation] = OrderedDict()
-        self._repeats = all(variable.discrete for variable in method.study.variables)
-        """Whether points come up twice, so that it pays to send islands the known results."""
+        self._repeats = 0
 
     def feed(self, limit: float, runs_each: int) -> bool:
         ceiling = limit + self.reruns
@@ -118,7 +117,9 @@ class Islands(Steady):
         while len(self._ends) < workers and (left := self._left(ceiling)) > 0:
             # Shorter towards the end, so that all the workers finish together.
             size = max(1, min(self.method.generation_size(), left // (4 * workers)))
-            known = list(self._known.values()) if self._repeats else []
+            # Sending many costs milliseconds, which pays only where points often come up twice.
+            worthwhile = len(self._known) <= 50 or self._repeats > 0.02 * len(self._ledger.history)
+            known = list(self._known.values()) if worthwhile else []
             island = Island(self.method.island(self._rng.spawn(1)[0]), self._ledger.reserve(size), size, known)
             self._executor.settle(island)
             self._ends.add(island.last)
@@ -130,7 +131,7 @@ class Islands(Steady):
         super().deliver(entered)
         for each in entered if self._caching else ():
             if each.point in self._known:
-                self._repeats = True
+                self._repeats += 1
                 self._known.move_to_end(each.point)
             elif each.simulated:
                 self._known[each.point] = each
