@@ -167,11 +167,12 @@ class ResidualSearch:
         count = 1 + 2 * min(self._plateaus, self.space.dimension)
         varied = []
         if best is not None and self._restarts % 2 == 0 and self.space.dimension > 2 and self._census()[1]:
-            varied = self._starts.varied(axes, count, best.values)
+            scales = self._leader.scales if self._leader else np.ones(self.space.dimension)
+            varied = self._starts.varied(axes, count, best.values, np.where(axes.choice, 1.0, scales))
         if not (draws := varied or self._starts.anywhere(axes, count)):
             self._ending = "it finds no new point to try"
-            if self._restarts == 1 and self.space.start() not in self.record:
-                yield Request([self.space.start()])  # So that the history shows what is wrong with it.
+            if self._restarts == 1 and (start_values := axes.written(self.space.start())) not in self.record:
+                yield Request([start_values])  # So that the history shows what is wrong with it.
             return
         start = min((yield Request(draws)), key=lambda point: point.cost)
         self._starts.visited.append(start.values)
@@ -181,6 +182,9 @@ class ResidualSearch:
         if start.residuals is None:
             return
         descent = Descent(self._setting, axes, start, held)
+        # Where minima are many, basins are narrow, and it pays to try more starts less thoroughly.
+        if held is None and self._restarts % 5 and self._census()[1] >= _AGREEMENT:
+            descent.hasty, descent.radius = True, 0.1
         self._running.append(descent)
         yield from descent.run()
         self._running.remove(descent)

@@ -28,11 +28,13 @@ class Descent(Survey):
         super().__init__(setting, axes, start, held)
         self.radius = 0.3
         """Of the trust region, a ball in the unit box."""
+        self.hasty = False
+        """Whether it gives up at the first sign that it will not beat the best point."""
         self.finished = False
         self.merged = False
         """Whether it ended by stepping on the very point that is best."""
         self._first_probe = 0.1 if setting.noisy else 0.02
-        self._misses = 0
+        self._steps = self._misses = 0
         self._futile = 0
         """Steps in a row that missed, and promised too little to show through the noise or the grid."""
 
@@ -44,18 +46,20 @@ class Descent(Survey):
         self.finished = True
 
     def _iterate(self) -> Requests[None]:
-        first = self._first_probe
+        first, self._checked["fallen"] = self._first_probe, self.centre.cost
         yield from self._measure(first, _DOUBT * first)
         for _ in range(3):  # A probe that met a penalty has measured nothing.
             yield from self._measure(first, 10.0)
         while self.movable.any() and not self._stalled() and not self.merged:
+            if self.idle.any() and self._due("fallen", 1e4):
+                yield from self._wake()
             yield from self._test_noise()
             planner = Planner(self._fit(), self.axes, self.rules, self.centre.values, self.movable)
             trial = self._plan(planner)
             if known := self._better_known(trial):
                 self._move_to(known)
             elif self._outclassed(trial):
-                if not (yield from self._measure(first, _DOUBT * first)):
+                if self.hasty or not (yield from self._measure(first, _DOUBT * first)):
                     return
             elif self._worthwhile(trial) and self._futile < 3:
                 yield from self._step(planner, trial)
@@ -102,6 +106,8 @@ class Descent(Survey):
             return False
         if behind <= 1e-5 * abs(self.centre.cost) + self.resolution:
             return trial.gain <= 2 * behind + self.resolution
+        if self.hasty and self._steps >= 3 and trial.gain < 0.2 * behind and not self._misses:
+            return trial.gain < 0.03 * behind or length(trial.step) < 0.9 * self.radius
         return trial.gain < 0.003 * behind and length(trial.step) < 0.9 * self.radius and not self.walls.heeded
 
     def _stalled(self) -> bool:
@@ -114,6 +120,7 @@ class Descent(Survey):
         (point,) = yield from self._evaluate(Request([trial.values], self._around(planner, trial)))
         taken, scaled = min(length(trial.step), self.radius), length(trial.step * model.scales)
         walled, worked = self.walls.heeded, self._worked(point, before, model)
+        self._steps += 1
         self.walls.note_step(worked)
         if not worked:
             self.radius = 0.9 * self.radius if self.walls.up else 0.7 * taken
@@ -171,8 +178,12 @@ class Descent(Survey):
             self._futile = self._futile + 1 if self.centre is before else 0
             return True
         if self.idle.any() and self._due("idle"):
-            idle = np.flatnonzero(self.idle).tolist()
-            self.idle[:] = False
-            yield from self._probe(idle, self._sizes(planner.model, self._first_probe))
+            yield from self._wake()
             return True
         return False
+
+    def _wake(self) -> Requests[None]:
+        """Probe the idle axes again: what had no effect in one place may have one here."""
+        idle = np.flatnonzero(self.idle).tolist()
+        self.idle[:] = False
+        yield from self._probe(idle, self._sizes(self._fit(), self._first_probe))

@@ -42,13 +42,17 @@ class Starts:
 
         return self._take((self._spread_evenly(axes, unit) for unit in units()), axes, count)
 
-    def varied(self, axes: Axes, count: int, values: Floats) -> list[Floats]:
-        """Copies with about half of the variables, or fewer, drawn anew: minima often share most of their values."""
+    def varied(self, axes: Axes, count: int, values: Floats, scales: Floats) -> list[Floats]:
+        """Copies with a few variables drawn anew, since minima often share most of their values.
+
+        Those with large `scales` bend the residuals most, and are favoured: the others would only find their way back.
+        """
 
         def copies() -> Iterator[Floats]:
             while True:
                 copy, dimension = values.copy(), self.space.dimension
-                places = self.rng.permutation(self.space.free)[: self.rng.integers(1, dimension // 2 + 2)]
+                order = np.argsort(self.rng.exponential(size=dimension) / scales**2)
+                places = self.space.free[order[: self.rng.geometric(dimension**-0.33)]]
                 copy[places] = self._spread_evenly(axes, self.rng.random(dimension))[places]
                 yield copy
 
