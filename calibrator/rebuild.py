@@ -45,6 +45,8 @@ TABLES = {
 
 _PATIENCE = 2.0
 """The seconds of CPU time for replaying an unfinished study. Its method then adopts the rest, as on a resume."""
+_LONG = 20_000
+"""Beyond so many evaluations, an unfinished study is replayed only if its method needs that to conclude."""
 _EXACT = ("ppse", "dichotomic")
 """Their answers rest on how each point was drawn, so their replay is never cut short."""
 _OWN_RECORD = re.compile(rb'\n(\{"(?:start|end)": .*)')
@@ -158,7 +160,7 @@ def _retrace(study: Study, folder: Path, past: Past) -> tuple[Outcome, dict[str,
     notes: list[str] = []
     with contextlib.closing(StoredRecord(folder, past)) as record:
         outcome = None
-        if plan:
+        if plan and _worth_replaying(plan, past):
             try:
                 outcome, notes = _replay(plan, record)
             except Exception as error:  # The evaluations are worth having, whatever is wrong with their method.
@@ -169,9 +171,17 @@ def _retrace(study: Study, folder: Path, past: Past) -> tuple[Outcome, dict[str,
         message = outcome.message if outcome.status == ending["end"] else ""
         outcome = outcome._replace(status=ending["end"], reason=ending.get("reason", ""), message=message)
         summary = gather(study, plan, outcome, record)
+    if plan and plan.noisy and outcome.best and outcome.conclusion.solution is None:
+        summary["warnings"].append("the best point has not been scored again on fresh seeds, so it may be a lucky draw")
     if past.damaged:
         summary["warnings"].append(f"{past.damaged:,} damaged lines of the journal are passed over")
     return outcome, summary | {"notes": notes, "seconds": None, "workers": None, "busy": None}
+
+
+def _worth_replaying(plan: Plan, past: Past) -> bool:
+    algorithm = plan.study.algorithm
+    remembers = algorithm in ("auto", "least-squares", *_EXACT) or (algorithm == "nsga2" and plan.noisy)
+    return remembers or past.ending is not None or len(past.evaluations) <= _LONG
 
 
 def _plan(study: Study, folder: Path, recorded: dict[str, str]) -> tuple[Plan | None, str]:
@@ -240,7 +250,9 @@ def _as_recorded(study: Study, plan: Plan | None, record: StoredRecord, lack: st
     batcher, conclusion = Batcher(study, len(scorer.terms)), Conclusion()
     if study.algorithm not in _EXACT:
         with contextlib.suppress(Exception):  # A fit, for one, cannot be set up without its observations.
-            conclusion = conclude(create_method(scorer, noisy=False), batcher.results(ledger.history))
-    conclusion.warnings.append(f"{lack}, so only what the journal's evaluations tell by themselves is shown")
+            method = create_method(scorer, noisy=bool(plan and plan.noisy))
+            conclusion = conclude(method, batcher.results(ledger.history))
+    if lack:
+        conclusion.warnings.append(f"{lack}, so only what the journal's evaluations tell by themselves is shown")
     best = best_of(conclusion, ledger.best, ledger.history, batcher.notation) if study.scored else None
     return Outcome("", "", "", ledger.history, best, conclusion, [], study.budget, 0, [], 0.0, 0, 0.0)

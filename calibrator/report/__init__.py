@@ -1,8 +1,10 @@
 """`report.html`, one page that opens offline, and `figures/`, which has each of its figures as a file."""
 
 import contextlib
+import gc
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from calibrator.errors import CalibratorError
@@ -18,6 +20,19 @@ _OUR_FIGURE = re.compile(
 )
 
 
+@contextlib.contextmanager
+def _without_collections() -> Iterator[None]:
+    """They would go over matplotlib's modules and a long history again and again, and find little."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+@_without_collections()
 def write_report(folder: Path) -> Path:
     """Report on the study in a results folder, whether it has ended, was killed or still runs."""
     if folder.is_dir() and not os.access(folder, os.W_OK):
