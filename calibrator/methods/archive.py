@@ -136,7 +136,9 @@ class Archive:
         self._ends = [*self._ends[-50:], (point, error)]
         if self.is_best(point, error):
             alike = sum(self.is_best(*end) for end in self._ends)
-            self.agreed = alike >= 3 + (len(self._ends) - alike) // 4
+            # On a plateau every search ends alike, and that says nothing of what lies beyond it.
+            varied = bool(((self.errors > self.lowest) & (self.errors < math.inf)).any())
+            self.agreed = varied and alike >= 3 + (len(self._ends) - alike) // 4
 
     def allowed(self, points: Floats) -> Flags:
         return np.ones(len(points), dtype=bool) if self.constraints is None else self.constraints.allow(points)

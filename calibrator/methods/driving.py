@@ -11,7 +11,7 @@ from calibrator.methods.archive import Archive, Sample, Search
 from calibrator.methods.base import Problem, Results, Steps, Stepwise
 
 _IDLE = 30
-"""Requests in a row that brought nothing new, after which each is given an untried point as well."""
+"""Requests in a row that brought nothing new (large ones count for more), after which each gets an untried point."""
 _LISTED = 100_000
 """The most points of a space that are listed to find the untried ones."""
 _MISSES = 5000
@@ -85,7 +85,7 @@ class BoxSearch(Stepwise):
             if batch:
                 proposed = np.array(batch)
                 archive.add((yield proposed), proposed)
-            idle = 0 if fresh and archive.spent > spent else idle + 1
+            idle = 0 if fresh and archive.spent > spent else idle + 1 + len(values) // 4
             points = advance(search, archive.sample([archive.rows[key] for key in keys]))
             if impatient and archive.agreed:
                 self.events.append(f"stopped after {archive.spent:,} evaluations, since the restarts agree on the best")

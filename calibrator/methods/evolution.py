@@ -31,13 +31,18 @@ def restarts(
     yield from foothold(archive, rng, width)
     mean, spread = archive.best, 0.2
     best = surface.Estimate(mean, math.inf)
-    trusted = False
+    trusted, own = False, archive.lowest
     while archive.dimension:
         run = Run(archive, rng, mean, spread, population, width=width, modelled=modelled)
         yield from run.search(trusted=trusted)
+        own = min(own, run.error)
+        if archive.lowest < own and not archive.noisy:
+            # A journal has brought a better point than any run found.
+            mean, spread, own = archive.best, 0.02, archive.lowest
+            continue
         population = larger(population, archive.dimension)
         ended = run.distribution
-        mean = rng.uniform(0.1, 0.9, archive.dimension)
+        mean, spread = rng.uniform(0.1, 0.9, archive.dimension), 0.2
         if not archive.noisy:
             archive.count_restart(run.point, run.error)
         elif modelled and surface.suits(archive):

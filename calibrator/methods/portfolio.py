@@ -66,6 +66,7 @@ class Portfolio:
             yield from foothold(archive, self._rng, self._width)
             start = archive.best
             yield from self._descend(start, radius, self._width, first=True)
+        yield from self._follow_up()
         if (power := (yield from lines.additive_power(archive, start, radius))) is not None:
             self._alone_until = archive.size + 200 * archive.dimension
             yield from lines.Lines(archive, power).run()
@@ -77,22 +78,27 @@ class Portfolio:
         while True:
             yield from self._restart(self._width)
             yield from self._hop()
-            if self._run is None or self._run.error > archive.lowest:
-                yield from self._polish()
+            yield from self._follow_up()
+
+    def _follow_up(self) -> Search[None]:
+        """Polish a best point from a spare search or from a journal. One from CMA-ES waits until that run ends."""
+        if self._run is None or self._run.error > self._archive.lowest:
+            yield from self._polish()
 
     def _evolution(self) -> Search[None]:
         archive = self._archive
         yield from foothold(archive, self._rng, self._width)
         population = default_population(archive.dimension, self._width)
-        mean, spread = archive.best, 0.15
+        mean, spread, independent = archive.best, 0.15, False
         while True:
             run = self._run = Run(archive, self._rng, mean, spread, population, width=self._width)
             yield from run.search()
             if run.error <= archive.lowest:
                 yield from self._polish()
             self._run = None
-            archive.count_restart(run.point, run.error)
-            mean, spread = self._rng.uniform(0.2, 0.8, archive.dimension), 0.2
+            if independent:
+                archive.count_restart(run.point, run.error)
+            mean, spread, independent = self._rng.uniform(0.2, 0.8, archive.dimension), 0.2, True
             population = larger(population, archive.dimension)
 
     def _restart(self, width: int) -> Search[bool]:
@@ -123,11 +129,11 @@ class Portfolio:
     def _polish(self) -> Search[None]:
         """A descent from the best point, unless one ended there."""
         archive = self._archive
-        if archive.lowest < self._polished:
+        if (lowest := archive.lowest) < self._polished:
             distances = np.sort(np.linalg.norm(archive.points - archive.best, axis=1))
             radius = float(np.clip(distances[: 2 * archive.dimension + 3][-1], 1e-9, 0.1))
             yield from self._descend(archive.best, radius, self._width, warm=True)
-            self._polished = min(self._polished, archive.lowest)
+            self._polished = min(self._polished, lowest)
 
     def _descend(
         self,

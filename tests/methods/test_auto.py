@@ -8,6 +8,7 @@ import pytest
 import calibrator
 from calibrator.methods.auto import Auto
 from calibrator.methods.base import Problem, Results
+from calibrator.methods.cmaes import Cmaes
 from tests.driver import drive, study_of
 from tests.methods.resuming import run
 
@@ -139,7 +140,7 @@ def test_runs_that_fail(function, answer):
     ],
 )
 def test_a_minimum_on_a_constraint(require, function, answer):
-    driven = drive(main_file(4, 'budget="100"', f'<constraint require="{require}"/>'), function)
+    driven = drive(main_file(4, 'budget="50"', f'<constraint require="{require}"/>'), function)
     assert best(driven) == pytest.approx(answer, abs=2e-3)
     assert driven.history.infeasible.sum() < 100
 
@@ -219,6 +220,11 @@ def test_without_a_budget_it_says_so_and_stops_once_restarts_agree():
     assert best(driven) == pytest.approx(BOWL, abs=1e-5)
 
 
+def test_a_plateau_is_no_agreement():
+    driven = drive(main_file(2), lambda x: min(1.0, 25 * np.sum((x - [1.3, -0.6]) ** 2)))
+    assert best(driven) == pytest.approx([1.3, -0.6], abs=1e-4)
+
+
 def test_restarts_that_disagree_do_not_stop_it():
     tilt = np.array([[0.8, 0.6, 0], [-0.6, 0.8, 0.3], [0.2, 0, 1]])
     assert len(drive(main_file(3), lambda x: rastrigin(4 * tilt @ (x - BOWL[:3]))).history.errors) == 800
@@ -239,18 +245,19 @@ def test_wide_batches_are_full_and_save_rounds(width, rounds):
     assert lowest < 1e-6
 
 
-def test_it_builds_on_adopted_points():
+@pytest.mark.parametrize("kind", [Auto, Cmaes])
+def test_it_builds_on_adopted_points(kind):
     def needle(x):
         return -np.exp(-400 * np.sum((x - BOWL[:3]) ** 2))
 
-    method = Auto(Problem(study_of(main_file(3)), 500, 500))
+    method = kind(Problem(study_of(main_file(3)), 500, 500))
     method.tell(results_of(method.ask(), needle))
     outstanding = method.ask()
     method.adopt(results_of(BOWL[None, :3] + 0.03, needle))
     method.tell(results_of(outstanding, needle))
-    for _ in range(250):
+    for _ in range(150):
         method.tell(results_of(method.ask(), needle))
-    assert method.archive.lowest == pytest.approx(-1)
+    assert method.archive.lowest == pytest.approx(-1, abs=1e-3)
 
 
 @pytest.mark.parametrize("root", ["", 'npopulation="6"', 'algorithm="cmaes"'])

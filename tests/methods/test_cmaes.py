@@ -61,7 +61,7 @@ def test_minima_inside_and_on_the_bounds(variant, centre):
 
 
 def test_failures_and_a_constraint_at_the_minimum():
-    text = main_file(3, 'algorithm="cmaes" budget="500"', '<constraint require="x0 + x1 &lt;= 1"/>')
+    text = main_file(3, 'algorithm="cmaes" budget="300"', '<constraint require="x0 + x1 &lt;= 1"/>')
     driven = drive(text, lambda x: np.nan if x[2] < 0.2 else np.sum((x - 1) ** 2))
     assert best(driven) == pytest.approx([0.5, 0.5, 1], abs=0.01)
 
