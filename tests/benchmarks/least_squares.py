@@ -69,6 +69,7 @@ def peer(meter, seed):
                 start,
                 bounds=(low, high),
                 x_scale=high - low,
+                diff_step=1e-3 if meter.fit.exact else None,  # Its default is lost in six printed digits.
                 ftol=1e-12,
                 xtol=1e-12,
                 gtol=1e-15,
