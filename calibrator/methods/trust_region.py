@@ -231,7 +231,8 @@ class TrustRegion:
         if count <= 0:
             return np.empty((0, self._dimension))
         sets = self._rng.standard_normal((-(-count // self._dimension), self._dimension, self._dimension))
-        return size * np.asarray(np.linalg.qr(sets)[0], dtype=float).reshape(-1, self._dimension)[:count]
+        steps: Floats = size * np.linalg.qr(sets)[0].reshape(-1, self._dimension)[:count]
+        return steps
 
     def _resize(self, ratio: float, length: float, *, blamed: bool) -> None:
         """By the share of the forecast gain that came true, and the share of the radius that the step used."""
