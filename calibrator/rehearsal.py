@@ -99,7 +99,7 @@ def _inputs(plan: Plan, run: Run, most: float) -> Iterator[str]:
         if item.content is None or isinstance(item.content, bytes):
             continue
         try:
-            filled = decode(item.content.fill(run.point, fields_of(plan.notation, run.point, run.seed))).split("\n")
+            filled = decode(item.content.fill(run.point, fields_of(run.point, run.seed))).split("\n")
         except failure.RunFailure:
             continue  # The run fails for the same reason, and says so.
         unchanged = set(decode(item.source.read_bytes()).split("\n"))

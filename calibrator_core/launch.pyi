@@ -1,11 +1,11 @@
-from typing import Final, NamedTuple
+from typing import Final
 
 EXITED: Final[int]
 SIGNALLED: Final[int]
 TIMED_OUT: Final[int]
 STOPPED: Final[int]
 
-class Ending(NamedTuple):
+class Ending:
     state: int
     code: int
     """The exit status, or the signal."""
@@ -15,6 +15,7 @@ class Ending(NamedTuple):
     """The start of the file that was to be read (None if it is not a file), or else of standard output."""
     size: int
     """The whole size of that output."""
+    tidied: bool
 
 class Launcher:
     """One worker's launcher. Only one thread at a time may use it."""
@@ -36,12 +37,17 @@ class Launcher:
         read: bytes | None = None,
         most: int = 0,
         whole: bool = False,
+        tidy: list[bytes] | None = None,
     ) -> Ending:
         """Make the folder, write the files (path, content, mode), run the program, end its group, read its output.
 
         Up to `most` bytes are read: of the file `read`, or else of standard output. With `whole`, a longer file is
-        not read at all. Raises OSError where a file cannot be written or the program cannot start.
+        not read at all. After status 0 and some output, the files `tidy` are removed, and the folder if it was
+        created. Raises OSError where a file cannot be written or the program cannot start.
         """
 
 def remove(files: list[bytes], folder: bytes | None = None) -> bool:
     """Unlink the files and then the folder. False if one of them is still there."""
+
+def write_at(descriptor: int, data: bytes, offset: int) -> None:
+    """Write all the data, keeping the GIL: for one line of the journal, handing it over costs more than the write."""

@@ -1,9 +1,10 @@
 """The launcher: writes a run's files, starts it without a shell, waits and reads its output, without the GIL."""
 
 import os
-from collections import namedtuple
 
+cimport cython
 from cpython.bytes cimport PyBytes_AsString, PyBytes_FromStringAndSize
+from cpython.exc cimport PyErr_SetFromErrno
 from libc.errno cimport EAGAIN, EINTR, ENOENT, ENOMEM, ETXTBSY, errno
 from libc.signal cimport SIGCONT, SIGKILL, SIGTERM
 from libc.stdlib cimport calloc, free, realloc
@@ -12,8 +13,8 @@ from posix.fcntl cimport O_CREAT, O_NONBLOCK, O_RDONLY, O_TRUNC, O_WRONLY, open
 from posix.signal cimport kill
 from posix.stat cimport S_ISREG, fstat, mkdir, struct_stat
 from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
-from posix.types cimport pid_t
-from posix.unistd cimport close, read as read_bytes, rmdir, unlink, usleep, write
+from posix.types cimport off_t, pid_t
+from posix.unistd cimport close, pwrite, read as read_bytes, rmdir, unlink, usleep, write
 from posix.wait cimport WEXITSTATUS, WIFSIGNALED, WTERMSIG, waitpid
 
 
@@ -46,12 +47,20 @@ cdef enum State:
     C_EXITED, C_SIGNALLED, C_TIMED_OUT, C_STOPPED
 
 EXITED, SIGNALLED, TIMED_OUT, STOPPED = C_EXITED, C_SIGNALLED, C_TIMED_OUT, C_STOPPED
-Ending = namedtuple("Ending", "state code messages output size")
 
 # Seconds between asking a group to end and killing it. An MPI launcher needs them to end its own ranks.
 cdef double GRACE = 1.0
 
 look_up_calls()
+
+
+@cython.freelist(8)
+@cython.no_gc
+cdef class Ending:
+    cdef readonly int state, code
+    cdef readonly bytes messages, output
+    cdef readonly size_t size
+    cdef readonly bint tidied
 
 
 cdef struct File:
@@ -73,13 +82,14 @@ cdef struct Job:
     const char *read
     size_t most
     bint whole
+    char **tidy
     # What came of it:
     State state
     int code
     const char *culprit
     char *output
     size_t kept, room, size
-    bint found
+    bint found, tidied
 
 
 cdef double now() noexcept nogil:
@@ -147,6 +157,16 @@ cdef int read_file(Job *job) noexcept nogil:
     return error
 
 
+cdef bint unlink_all(char **paths, const char *folder) noexcept nogil:
+    cdef Py_ssize_t place = 0
+    cdef bint gone = True
+    while paths[place] != NULL:
+        if unlink(paths[place]) and errno != ENOENT:
+            gone = False
+        place += 1
+    return gone and (folder == NULL or rmdir(folder) == 0 or errno == ENOENT)
+
+
 cdef char **strings(list items) except NULL:
     """A C array of the items' own bytes: they must outlive it."""
     cdef char **array = <char **> calloc(len(items) + 1, sizeof(char *))
@@ -185,14 +205,16 @@ cdef class Launcher:
     def run(
         self, list argv not None, bytes folder not None, list files not None=[], bint create=False,
         bytes stdin not None=b"/dev/null", double timeout=0.0, bytes read=None, size_t most=0, bint whole=False,
+        list tidy=None,
     ):
         cdef Job job = Job(
-            NULL, folder, folder, create, NULL, len(files), stdin, timeout, NULL, most, whole,
-            C_EXITED, 0, NULL, NULL, 0, 0, 0, read is None,
+            NULL, folder, folder, create, NULL, len(files), stdin, timeout, NULL, most, whole, NULL,
+            C_EXITED, 0, NULL, NULL, 0, 0, 0, read is None, False,
         )
         cdef Py_ssize_t place
         cdef int error
         cdef bytes path, content
+        cdef Ending ending = Ending.__new__(Ending)
         if not argv:
             raise ValueError("there is no program to run")
         if self.portable or add_chdir == NULL:
@@ -202,6 +224,8 @@ cdef class Launcher:
             job.read = read
         try:
             job.argv = strings(argv)
+            if tidy is not None:
+                job.tidy = strings(tidy)
             job.files = <File *> calloc(job.count + 1, sizeof(File))
             if job.files == NULL:
                 raise MemoryError
@@ -212,10 +236,13 @@ cdef class Launcher:
                 error = self.carry_out(&job)
             if error:
                 raise OSError(error, os.strerror(error), os.fsdecode(<bytes> job.culprit))
-            output = PyBytes_FromStringAndSize(job.output, job.kept) if job.found else None
-            return Ending(<int> job.state, job.code, self.tail[:self.tail_size], output, job.size)
+            ending.state, ending.code, ending.size, ending.tidied = job.state, job.code, job.size, job.tidied
+            ending.messages = self.tail[:self.tail_size]
+            ending.output = PyBytes_FromStringAndSize(job.output, job.kept) if job.found else None
+            return ending
         finally:
             free(job.argv)
+            free(job.tidy)
             free(job.files)
             free(job.output)
 
@@ -237,10 +264,12 @@ cdef class Launcher:
                 return error
         job.culprit = job.argv[0]
         error = self.launch(job)
-        if error or job.read == NULL:
-            return error
-        job.culprit = job.read
-        return read_file(job)
+        if not error and job.read != NULL:
+            job.culprit = job.read
+            error = read_file(job)
+        if not error and job.tidy != NULL and job.state == C_EXITED and job.code == 0 and job.kept:
+            job.tidied = unlink_all(job.tidy, job.folder if job.create else NULL)
+        return error
 
     cdef int launch(self, Job *job) noexcept nogil:
         cdef int messages[2]
@@ -360,16 +389,21 @@ cdef class Launcher:
 def remove(list files not None, bytes folder=None):
     cdef char **paths = strings(files)
     cdef const char *parent = NULL
-    cdef Py_ssize_t place = 0
-    cdef bint gone = True
+    cdef bint gone
     if folder is not None:
         parent = folder
     with nogil:
-        while paths[place] != NULL:
-            if unlink(paths[place]) and errno != ENOENT:
-                gone = False
-            place += 1
-        if parent != NULL and rmdir(parent) and errno != ENOENT:
-            gone = False
+        gone = unlink_all(paths, parent)
     free(paths)
     return gone
+
+
+def write_at(int descriptor, bytes data not None, off_t offset):
+    cdef const char *start = data
+    cdef Py_ssize_t done = 0, count
+    while done < len(data):
+        count = pwrite(descriptor, start + done, len(data) - done, offset + done)
+        if count >= 0:
+            done += count
+        elif errno != EINTR:
+            PyErr_SetFromErrno(OSError)

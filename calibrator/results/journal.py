@@ -17,6 +17,7 @@ from calibrator.simulation.failure import OK
 from calibrator.simulation.records import Evaluation
 from calibrator.study.model import Study
 from calibrator.study.values import AGENTS, SEPARATOR
+from calibrator_core.launch import write_at
 
 _SYNC_SECONDS = 1.0
 
@@ -54,17 +55,16 @@ class _File:
 
     def append(self, data: bytes) -> int:
         """Returns where the data starts."""
-        offset, done = self.size, 0
+        offset = self.size
         try:
             if self._broken:
                 os.ftruncate(self.descriptor, offset)
                 self._broken = False
-            while done < len(data):
-                done += os.pwrite(self.descriptor, data[done:], offset + done)
+            write_at(self.descriptor, data, offset)
         except OSError as error:
             self._broken = True
             raise cannot_write(self.path, error) from None
-        self.size += done
+        self.size += len(data)
         return offset
 
     def sync(self) -> None:

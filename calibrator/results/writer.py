@@ -70,7 +70,7 @@ def _write_best(plan: Plan, runs: list[Run], destination: Destination) -> None:
         for number, given in enumerate(recipe.experiment.inputs if run.replication == 0 else ()):
             item = recipe.items[number] if plan.study.simulator else items.get(os.fsencode(given.target))
             if item and item.content is not None and not isinstance(item.content, bytes):
-                content = item.content.fill(run.point, fields_of(plan.notation, run.point, run.seed))
+                content = item.content.fill(run.point, fields_of(run.point, run.seed))
                 for place in filter(None, (destination.folder, destination.beside)):
                     write_file(place / f"optimal-{number}-{run.experiment}", content)
 

@@ -23,7 +23,6 @@ class Layout(NamedTuple):
     stdin: bytes
     output: bytes
     captured: bool
-    """Whether the output is standard output. It reaches the path `output` only for an evaluator."""
     result: bytes
     expected: list[bytes]
     """The files that a tidy run leaves."""
@@ -47,51 +46,34 @@ class Layout(NamedTuple):
 def lay_out(plan: Plan, run: Run, place: bytes) -> Layout:
     """Fill the run's templates. Nothing is written yet."""
     recipe = plan.recipes[run.experiment]
-    fields = fields_of(plan.notation, run.point, run.seed)
-    argv = [word if isinstance(word, bytes) else word.fill(run.point, fields) for word in recipe.argv]
-    stdin, captured = b"/dev/null", False
+    point, names = run.point, recipe.names
+    fields = fields_of(point, run.seed)
+    argv = [word if isinstance(word, bytes) else word.fill(point, fields) for word in recipe.argv]
     if private := not plan.study.simulator:
-        folder, start = place, place + b"/"
-        experiment = recipe.experiment
-        names = [item.target for item in recipe.items]
-        captured = experiment.output is None
-        output, result = os.fsencode(experiment.output or "standard-output"), b"evaluator-result"
-        if experiment.stdin:
-            stdin = start + os.fsencode(experiment.stdin)
+        folder, start, stem = place, place + b"/", b""
     else:
         folder, _, stem = place.rpartition(b"/")
-        folder, start = folder or b"/", folder + b"/"
-        names = [b"%bi%d" % (stem, number) for number in range(1, len(recipe.items) + 1)]
-        output, result = stem + b"out", stem + b"res"
-        argv += [*names, output]
+        folder, start = folder or b"/", place
     files, others, expected = [], [], []
-    for name, item in zip(names, recipe.items, strict=True):
+    for item in recipe.items:
+        name = item.target if private else b"i%d" % (len(expected) + 1)
         path, content = start + name, item.content
         if content is None:
             others.append((path, item))
         else:
-            files.append((path, content if isinstance(content, bytes) else content.fill(run.point, fields), item.mode))
+            files.append((path, content if isinstance(content, bytes) else content.fill(point, fields), item.mode))
         expected.append(path)
-    evaluator = [*plan.evaluator, output, recipe.data, result] if plan.evaluator else None
-    if evaluator or not captured:
-        expected.append(start + output)
-    if evaluator:
-        expected.append(start + result)
-    if private:
-        expected += [start + os.fsencode(file) for file in recipe.reader.files if file]
+        if not private:
+            argv.append(stem + name)
+    if not private:
+        argv.append(stem + names.output)
+    for name in names.written:
+        expected.append(start + name)
+    evaluator = plan.evaluator and [*plan.evaluator, stem + names.output, recipe.data, stem + names.result]
+    stdin = start + names.stdin if names.stdin else b"/dev/null"
+    output, result = start + names.output, start + names.result
     return Layout(
-        place,
-        folder,
-        private,
-        argv,
-        evaluator,
-        files,
-        others,
-        stdin,
-        start + output,
-        captured,
-        start + result,
-        expected,
+        place, folder, private, argv, evaluator, files, others, stdin, output, names.captured, result, expected
     )
 
 

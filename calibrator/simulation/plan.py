@@ -33,6 +33,18 @@ class Item(NamedTuple):
     """A template, or a copy that is small enough to be written from memory."""
 
 
+class Names(NamedTuple):
+    """A run's files: their names in its folder, or for a classic simulator the ends of their scratch names."""
+
+    output: bytes
+    result: bytes
+    written: list[bytes]
+    """Those that its programs are known to write."""
+    stdin: bytes = b""
+    captured: bool = False
+    """Whether the output is standard output. It reaches the file `output` only for an evaluator."""
+
+
 class Recipe(NamedTuple):
     """How one experiment is run."""
 
@@ -43,6 +55,7 @@ class Recipe(NamedTuple):
     reader: OutputReader
     data: bytes
     """The experiment's name as the evaluator gets it."""
+    names: Names
 
 
 class Plan:
@@ -93,7 +106,8 @@ class Plan:
                 self.sources[path] = False
         if study.simulator:
             argv: list[bytes | LabelTemplate] = [*self._program(study.simulator, study.line, "simulator")]
-            return Recipe(experiment, argv, items, reader, os.fsencode(experiment.name))
+            names = Names(b"out", b"res", [b"out", b"res"] if study.evaluator else [b"out"])
+            return Recipe(experiment, argv, items, reader, os.fsencode(experiment.name), names)
         # What a run is to write must never be there before it, left in a copied folder or beside the main file.
         outputs = {os.fsencode(file) for file in (experiment.output, *reader.files) if file}
         given = {os.fsencode(each.target) for each in experiment.inputs}
@@ -104,7 +118,12 @@ class Plan:
         parents = {parent for target in (*(i.target for i in items), *outputs) for parent in _parents(target)}
         folders = sorted(parents | {item.target for item in items if item.way == "folder"})
         items = [Item("folder", name, study.folder) for name in folders] + [i for i in items if i.way != "folder"]
-        return Recipe(experiment, argv, items, reader, os.fsencode(data if os.path.exists(data) else experiment.name))
+        output, result = os.fsencode(experiment.output or "standard-output"), b"evaluator-result"
+        written = sorted(outputs | {output, result} if study.evaluator else outputs)
+        names = Names(output, result, written, os.fsencode(experiment.stdin or ""), experiment.output is None)
+        return Recipe(
+            experiment, argv, items, reader, os.fsencode(data if os.path.exists(data) else experiment.name), names
+        )
 
     def _command(self, experiment: Experiment, items: list[Item], outputs: set[bytes]) -> list[bytes | LabelTemplate]:
         """The command's words. A file that one names beside the main file is added to `items`."""

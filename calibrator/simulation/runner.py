@@ -4,7 +4,7 @@ import os
 import signal
 import time
 from collections import Counter
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from calibrator import limits
 from calibrator.errors import CalibratorError
@@ -34,6 +34,17 @@ class _Stopped(Exception):
     pass
 
 
+class _FirstRead(NamedTuple):
+    """What the launcher reads as soon as an experiment's simulator has ended."""
+
+    file: str | None
+    name: str
+    most: int
+    whole: bool
+    alone: bool
+    """Nothing else needs the run's files, so the launcher may remove them too."""
+
+
 class ProcessRunner:
     def __init__(self, plan: Plan, workspace: Workspace, worker: int, *, inspect: bool = False) -> None:
         """With `inspect`, every run keeps its evidence, and `contents` holds what was read of the last one."""
@@ -45,6 +56,8 @@ class ProcessRunner:
         self._launcher = workspace.launcher(worker)
         self._prefix = workspace.prefix + b"%x-" % worker
         self._count = 0
+        self._timeout = plan.study.timeout or 0.0
+        self._first_reads = [self._first_read(recipe) for recipe in plan.recipes]
         self._failures: Counter[str] = Counter()
         self._endings: list[tuple[list[bytes], launch.Ending]] = []
         self.contents: dict[str | None, bytes] = {}
@@ -53,9 +66,9 @@ class ProcessRunner:
         start = time.perf_counter()
         try:
             result = self._attempt(run, start)
-            for _ in range(self._study.retries):
-                if result.status != OK:
-                    result = self._attempt(run, start)
+            tries = 1
+            while result.status != OK and tries <= self._study.retries:
+                result, tries = self._attempt(run, start), tries + 1
         except _Stopped:
             return None
         except OSError as error:
@@ -75,7 +88,7 @@ class ProcessRunner:
             return RunResult(failure.kind, 0.0, cause=failure.cause, evidence=Evidence(run, [], b"", {}))
         try:
             try:
-                self._simulate(recipe, layout)
+                self._simulate(recipe, layout, self._first_reads[run.experiment])
                 numbers = recipe.reader.read(self.contents)
                 evidence = self._evidence(run, layout, True) if self._inspect else None
                 result = RunResult(OK, time.perf_counter() - start, *numbers, evidence=evidence)
@@ -99,44 +112,61 @@ class ProcessRunner:
         guardian.remove_tree(folder)  # That of an earlier try.
         return folder
 
-    def _simulate(self, recipe: Recipe, layout: Layout) -> None:
-        plan, files = self._plan, recipe.reader.files
-        create = layout.private and not layout.others
+    def _simulate(self, recipe: Recipe, layout: Layout, first: _FirstRead) -> None:
         if layout.others:
             place(layout)
-        # An evaluator must not score an output that is missing, and standard output reaches it through a file.
-        wanted = None in files or plan.evaluator is not None
-        whole = files.get(None, False) or (plan.evaluator is not None and layout.captured)
+        path = (
+            layout.folder + b"/" + os.fsencode(first.file) if first.file else None if layout.captured else layout.output
+        )
         ending = self._launcher.run(
             layout.argv,
             layout.folder,
             layout.files,
-            create,
+            layout.private and not layout.others,
             layout.stdin,
-            self._study.timeout or 0.0,
-            layout.output if wanted and not layout.captured else None,
-            (limits.OUTPUT_BYTES if whole else _START) if wanted else 0,
-            whole,
+            self._timeout,
+            path,
+            first.most,
+            first.whole,
+            layout.expected if first.alone and not layout.others else None,
         )
         self._judge("the simulator", layout.argv, ending, self._study.exit_codes)
-        if None in files or (wanted and not (ending.output is None and layout.has_other_output())):
-            name = "standard output" if layout.captured else recipe.experiment.output or "its output file"
-            self.contents[None] = _checked(ending.output, ending.size, whole, "the simulator", name)
+        files = recipe.reader.files
+        if first.file in files or (first.most and not (ending.output is None and layout.has_other_output())):
+            self.contents[first.file] = _checked(ending.output, ending.size, first.whole, "the simulator", first.name)
+        if first.alone:
+            return
         if layout.evaluator:
             given = [(layout.output, self.contents[None], 0o666)] if layout.captured else []
             whole = files.get(RESULT, False)
             most = limits.OUTPUT_BYTES if whole else _START
-            timeout = self._study.timeout or 0.0
             ending = self._launcher.run(
-                layout.evaluator, layout.folder, given, timeout=timeout, read=layout.result, most=most, whole=whole
+                layout.evaluator,
+                layout.folder,
+                given,
+                timeout=self._timeout,
+                read=layout.result,
+                most=most,
+                whole=whole,
             )
             self._judge("the evaluator", layout.evaluator, ending, (0,))
             if RESULT in files:
                 self.contents[RESULT] = _checked(ending.output, ending.size, whole, "the evaluator", "its result file")
         for file in files:
-            if file:
+            if file and file != first.file:
                 data, size = _read(os.path.join(layout.folder, os.fsencode(file)), limits.OUTPUT_BYTES, True)
                 self.contents[file] = _checked(data, size, True, "the simulator", file)
+
+    def _first_read(self, recipe: Recipe) -> _FirstRead:
+        plan, files = self._plan, recipe.reader.files
+        captured = recipe.names.captured
+        # An evaluator must not score an output that is missing, and standard output reaches it through a file.
+        file = None if None in files or plan.evaluator else next(iter(files), None)
+        whole = files.get(file, False) or bool(plan.evaluator and captured)
+        most = 0 if not files and not plan.evaluator else limits.OUTPUT_BYTES if whole else _START
+        name = file or ("standard output" if captured else recipe.experiment.output or "its output file")
+        kept = self._inspect or self._workspace.kept
+        return _FirstRead(file, name, most, whole, len(files) == 1 and not (plan.evaluator or plan.cleaner or kept))
 
     def _judge(self, role: str, argv: list[bytes], ending: launch.Ending, accepted: tuple[int, ...]) -> None:
         self._endings.append((argv, ending))
@@ -152,8 +182,7 @@ class ProcessRunner:
             raise _Stopped
 
     def _failed(self, run: Run, layout: Layout, failure: RunFailure, seconds: float) -> RunResult:
-        if _is_full(layout.folder):
-            folder = os.fsdecode(os.path.dirname(self._workspace.prefix))
+        if _is_full(folder := os.fsdecode(os.path.dirname(layout.place))):
             raise CalibratorError(f"{folder}: the disk is full, so runs cannot write their output; make room")
         last = self._endings[-1][1]
         suspect = last.code - (128 if last.state == launch.EXITED else 0) in _STOP_SIGNALS
@@ -162,8 +191,11 @@ class ProcessRunner:
 
     def _evidence(self, run: Run, layout: Layout, with_files: bool) -> Evidence:
         files: dict[str, bytes] = {}
-        if layout.captured and (printed := self._endings[0][1].output):
-            files["standard-output"] = printed[: _EVIDENCE_BYTES if with_files else 4096]
+        if printed := self._endings[0][1].output:  # Its file may be gone already.
+            output = "standard-output" if layout.captured else self._plan.recipes[run.experiment].experiment.output
+            files[self._first_reads[run.experiment].file or output or "output"] = printed[
+                : _EVIDENCE_BYTES if with_files else 4096
+            ]
         room = 10 * _EVIDENCE_BYTES
         for name, path in layout.written()[:100] if with_files else ():
             if room > 0 and (data := _read(path, _EVIDENCE_BYTES, False)[0]) is not None:
@@ -175,17 +207,18 @@ class ProcessRunner:
         return Evidence(run, [argv for argv, _ in self._endings], messages, files, status)
 
     def _clean(self, cleaner: list[bytes], layout: Layout) -> None:
-        ending = self._launcher.run(cleaner, layout.folder, timeout=self._study.timeout or 0.0)
+        ending = self._launcher.run(cleaner, layout.folder, timeout=self._timeout)
         if ending.state != launch.STOPPED and (ending.state, ending.code) != (launch.EXITED, 0):
             self._workspace.warn(f'the cleaner "{self._study.cleaner}" failed; the run still counts')
 
     def _clear(self, layout: Layout) -> None:
+        tidied = self._endings and self._endings[0][1].tidied
         self._endings = []
         if not self._inspect:
             self.contents = {}
         if layout.private and self._workspace.kept:
             return
-        if not launch.remove(layout.expected, layout.folder if layout.private else None):
+        if not tidied and not launch.remove(layout.expected, layout.folder if layout.private else None):
             left = [layout.folder] if layout.private else layout.expected
             if not all([guardian.remove_tree(path) for path in left]):  # noqa: C419 (every one must be tried)
                 self._workspace.warn("could not remove a run's scratch files; they may fill the disk")
@@ -216,7 +249,7 @@ def _checked(data: bytes | None, size: int, whole: bool, role: str, name: str) -
     return data
 
 
-def _is_full(folder: bytes) -> bool:
+def _is_full(folder: str) -> bool:
     try:
         usage = os.statvfs(folder)
     except OSError:

@@ -7,7 +7,7 @@ from typing import Protocol
 from calibrator.errors import Finding, InputError, refuse
 from calibrator.simulation.failure import TEMPLATE, RunFailure
 from calibrator.study.document import wide_encoding
-from calibrator.study.values import Notation
+from calibrator.study.values import AGENTS, SEPARATOR, Notation
 
 SEED = -1
 """The place of the seed among a run's fields, which are its variables' texts and then its seed."""
@@ -20,8 +20,8 @@ class Template(Protocol):
     def fill(self, point: str, fields: Sequence[bytes]) -> bytes: ...
 
 
-def fields_of(notation: Notation, point: str, seed: int) -> list[bytes]:
-    return [*map(str.encode, notation.texts(point)), b"%d" % seed]
+def fields_of(point: str, seed: int) -> list[bytes]:
+    return f"{point}{SEPARATOR}{seed}".replace(AGENTS, " ").encode().split(SEPARATOR.encode())
 
 
 def _encoding(data: bytes) -> str:

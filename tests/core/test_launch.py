@@ -27,10 +27,26 @@ def shell(request, tmp_path):
     os.close(stopper)
 
 
+def told(ending):
+    return ending.state, ending.code, ending.messages, ending.output, ending.size
+
+
+@pytest.mark.parametrize(
+    ("script", "left"), [("echo 1", None), ("echo 1; exit 1", ["in"]), ("echo 1; touch log", ["log"])]
+)
+def test_only_a_run_that_went_well_is_tidied_away(shell, tmp_path, script, left):
+    folder = tmp_path / "run"
+    files = [(bytes(folder / "in"), b"", 0o666)]
+    argv = [b"/bin/sh", b"-c", script.encode()]
+    ending = shell.launcher.run(argv, bytes(folder), files, create=True, most=9, tidy=[files[0][0]])
+    assert ending.tidied == (left is None)
+    assert (os.listdir(folder) if folder.exists() else None) == left
+
+
 def test_it_writes_runs_and_reads(shell, tmp_path):
     files = [(bytes(tmp_path / "in"), b"a\0b", 0o666)]
     ending = shell("cat in > out; echo $WORD; echo oh >&2; exit 3", files=files, read=bytes(tmp_path / "out"), most=2)
-    assert ending == (launch.EXITED, 3, b"yes\noh\n", b"a\0", 3)
+    assert told(ending) == (launch.EXITED, 3, b"yes\noh\n", b"a\0", 3)
     assert launch.remove([bytes(tmp_path / name) for name in ("in", "out", "never")], bytes(tmp_path))
     assert not tmp_path.exists()
 
@@ -53,7 +69,7 @@ def test_what_is_not_a_file_is_not_read(shell, tmp_path):
 
 def test_a_run_has_its_own_group_default_signals_and_an_empty_input(shell):
     assert shell("cat; kill -0 -$$ && echo leader", most=99).output == b"leader\n"
-    assert shell("kill -PIPE $$")[:2] == (launch.SIGNALLED, signal.SIGPIPE)
+    assert told(shell("kill -PIPE $$"))[:2] == (launch.SIGNALLED, signal.SIGPIPE)
 
 
 def test_a_timeout_ends_a_group_that_ignores_sigterm(shell):
@@ -68,7 +84,7 @@ def test_another_thread_can_stop_a_run_and_those_after_it(shell):
     assert shell("sleep 1000").state == launch.STOPPED
     thread.join()
     assert shell.group[0] == 0
-    assert shell("echo ran", most=9) == (launch.STOPPED, 0, b"", b"", 0)
+    assert told(shell("echo ran", most=9)) == (launch.STOPPED, 0, b"", b"", 0)
 
 
 def test_a_file_that_cannot_be_written_is_named(shell, tmp_path):

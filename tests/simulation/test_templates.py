@@ -14,7 +14,7 @@ from calibrator.study.values import Notation
 NAMES = ["a", "boot-time", "débit"]
 NOTATION = Notation([Variable(name="a"), Variable(name="boot-time"), Variable(name="débit", choices=("été", "b"))])
 POINT = "1.5\t2\tété"
-FIELDS = fields_of(NOTATION, POINT, 77)
+FIELDS = fields_of(POINT, 77)
 
 
 def fill(data):
