@@ -30,7 +30,7 @@ PROFILES = 'algorithm="profile" profile="all" nbins="100" validity="0.1"'
 CASES = {
     "small": (100, 2, 'algorithm="sobol"', "", False),
     "long": (200_000, 5, 'algorithm="Monte-Carlo"', "", True),
-    "wide": (2_000, 50, 'algorithm="cmaes"', "", True),
+    "wide": (1_000, 50, 'algorithm="cmaes"', "", True),
     "long-and-wide": (200_000, 50, 'algorithm="Monte-Carlo"', "", False),
     "profiles": (20_000, 50, PROFILES, "", True),
     "patterns": (200_000, 5, 'algorithm="pse" npopulation="500"', OBSERVABLES, True),

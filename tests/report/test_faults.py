@@ -36,7 +36,7 @@ def test_a_study_ends_with_its_report_and_not_a_word_from_matplotlib(folder):
 
 def test_the_callers_matplotlib_is_left_alone(results):
     script = """
-import logging, os, pathlib, sys, warnings
+import gc, logging, os, pathlib, sys, warnings
 import matplotlib
 from calibrator.report import write_report
 matplotlib.use("pdf")
@@ -46,7 +46,7 @@ def state():
     return dict(dict.items(matplotlib.rcParams)), dict(os.environ), log.level, warnings.filters[:]
 before = state()
 write_report(pathlib.Path(sys.argv[1]))
-assert state() == before
+assert state() == before and gc.isenabled()
 assert "matplotlib.pyplot" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script, results], check=True)

@@ -192,3 +192,54 @@ def test_errors_of_any_size_are_drawn(folder, error):
     folder.classic('nsimulations="6" norm="sum"', body=awk(f'printf "%.17g", ({error.replace("5e-324", "2^-1074")})'))
     folder.run()
     assert reported(folder.results).figures == ["progress", "variables"]
+
+
+MIXED = '<variable name="x" minimum="0" maximum="6" type="integer"/><variable name="y" choices="-a,0.6,b"/>'
+ONE = '<variable name="x" minimum="0" maximum="1" precision="3"/><variable name="y" minimum="1" maximum="1"/>'
+GENETIC = 'algorithm="genetic" npopulation="10" ngenerations="3" mutation="0.2" reproduction="0.2" adaptation="0.2"'
+ODD = {
+    "discrete-profile": (
+        'algorithm="profile" profile="all" validity="0.3" budget="21"',
+        {"variables": MIXED},
+        "profiles",
+    ),
+    "discrete-intervals": ('algorithm="dichotomic" budget="21"', {"variables": MIXED}, "intervals"),
+    "one-observable": (
+        'algorithm="pse" budget="20"',
+        {"variables": ONE, "children": '<observable name="error" step="0.1"/>'},
+        "patterns",
+    ),
+    "one-variable": (
+        'nsimulations="20"',
+        {"variables": ONE, "before": "case $x in 0.[0-3]*) exit 1;; esac"},
+        "failures",
+    ),
+    "all-fixed": ('nsimulations="1"', {"variables": ONE.replace('minimum="0"', 'minimum="1"')}, "progress"),
+    "genetic": (GENETIC, {"each": 'nbits="8"'}, "variables"),
+    "climb": (
+        'algorithm="orthogonal" nsteps="4" climbing="coordinates" relaxation="1"',
+        {"each": 'nsweeps="3" step="0.3"'},
+        "variables",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", ODD)
+def test_unusual_spaces_and_the_classic_methods_are_drawn(folder, name):
+    attributes, options, figure = ODD[name]
+    folder.classic(attributes, **options)
+    folder.run()
+    assert figure in reported(folder.results).figures
+
+
+def test_a_study_whose_points_all_break_a_constraint(folder):
+    folder.classic('nsimulations="5"', children='<constraint require="x + y > 3"/>')
+    folder.run(status=1)
+    assert reported(folder.results).lead == "There is no answer: none of the 5 evaluations met the constraints."
+
+
+def test_exploration_that_has_not_levelled_off_says_so(folder):
+    children = '<observable name="sum" step="1e-6"/>'
+    folder.classic('algorithm="pse" budget="30"', body='wc -l < "$STUDY/calls" > "$2"', children=children)
+    folder.run("-t", 1)
+    assert "New patterns were still turning up: 6 in the last 20%" in reported(folder.results).warnings

@@ -81,13 +81,29 @@ def test_the_journal_gives_the_tables_that_the_study_wrote(gallery, tmp_path, na
         assert not page or page.state == "Cut off"
 
 
-@pytest.mark.parametrize("name", ["line", "profile", "nsga2"])
-def test_a_replay_that_takes_too_long_loses_no_evaluation(gallery, tmp_path, monkeypatch, name):
+@pytest.mark.parametrize("limit", ["_PATIENCE", "_LONG"])
+@pytest.mark.parametrize("name", ["line", "failing", "profile", "pse", "ppse", "nsga2", "dichotomic"])
+def test_a_replay_that_would_take_too_long_changes_no_table(gallery, tmp_path, monkeypatch, name, limit):
     results = gallery(name)[0].results
     killed(results, tmp_path / "late")
-    monkeypatch.setattr(rebuild, "_PATIENCE", -1)
+    monkeypatch.setattr(rebuild, limit, -1)
     refresh(tmp_path / "late")
     assert tables(tmp_path / "late") | {"summary.json": ""} == tables(results) | {"summary.json": ""}
+
+
+def test_the_best_point_of_an_unfinished_noisy_study_is_called_lucky(gallery, tmp_path):
+    killed(gallery("noisy")[0].results, tmp_path / "early", 30)
+    assert "may be a lucky draw" in reported(tmp_path / "early").warnings
+    assert "lucky" not in gallery("noisy")[1].warnings
+
+
+def test_a_steady_study_is_rebuilt_too(folder):
+    folder.classic('algorithm="profile" profile="x" nbins="5" budget="40" schedule="steady"')
+    folder.run()
+    records = killed(folder.results, folder / "early", 25)
+    refresh(folder / "early")
+    assert summary(folder / "early")["best"]["error"] == min(record["error"] for record in records)
+    assert not any("retraced" in text for text in summary(folder / "early")["warnings"])
 
 
 def test_a_method_that_cannot_be_replayed_leaves_the_evaluations(gallery, tmp_path, monkeypatch):
