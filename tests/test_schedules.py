@@ -174,4 +174,4 @@ def test_idle_workers_are_warned_of(folder, run, algorithm, schedule, workers, i
     assert len(warnings) == bool(idle)
     if idle:
         assert f"about {idle} of the {workers} workers" in warnings[0]
-        assert 'schedule="steady"' in warnings[0] and "npopulation" in warnings[0]
+        assert warnings[0].endswith('use schedule="steady", npopulation="16" or fewer workers')

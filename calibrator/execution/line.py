@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 from calibrator.errors import InputError
 from calibrator.execution import library
-from calibrator.execution.launcher import Launch
+from calibrator.execution.launcher import SWITCH, Launch
 
 Message: TypeAlias = tuple[Any, ...]
 """One of these kinds, and then what it carries."""
@@ -52,9 +52,17 @@ class Line:
 
         # Our own copy, so that a script's messages and ours never meet.
         self._world, copied = MPI.COMM_WORLD.Idup()
+        self.rank, self.size = MPI.COMM_WORLD.rank, MPI.COMM_WORLD.size
+        waited = 0.0
         while not copied.Test():
-            time.sleep(0.002)
-        self.rank, self.size = self._world.rank, self._world.size
+            time.sleep(pause := min(0.001 + waited / 50, LONGEST_PAUSE))
+            waited += pause
+            if self.rank == 0 and waited > 5 * self.patience:
+                self.abandon()
+                raise InputError(
+                    f"rank 0 has waited {waited:.0f} s for the others; call calibrator.run on every rank, or set "
+                    f"{SWITCH}=0 for a local study"
+                )
         self._status = MPI.Status()
         self._sending: list[MPI.Request] = []
         self._arriving: list[tuple[int, MPI.Request, bytearray]] = []

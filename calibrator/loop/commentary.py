@@ -27,11 +27,15 @@ class Commentary:
         if workers - used >= 2 and used <= 0.7 * workers:
             row = ALGORITHMS[study.algorithm]
             mends = ['schedule="steady"'] if "steady" in row.schedules else []
+            filling = math.ceil(runs / workers) * workers // runs_each
             if "npopulation" in row.takes.split():
-                mends.append(f"a larger npopulation, one that gives a multiple of {workers} runs a batch")
+                plain = filling > method.batch and study.npopulation in (None, method.batch)
+                mends.append(f'npopulation="{filling}"' if plain else "a larger npopulation")
+            elif study.nsimulations == method.batch < filling:
+                mends.append(f'nsimulations="{filling}"')
             self._listener.warning(
                 f"a batch of {runs} run{'s' * (runs > 1)} leaves about {workers - used:.0f} of the {workers} workers "
-                f"idle; use {' or '.join([*mends, 'fewer workers'])}"
+                f"idle; use {', '.join(mends)}{' or ' * bool(mends)}fewer workers"
             )
 
     def relay(self, method: Method, best: Evaluation | None) -> None:

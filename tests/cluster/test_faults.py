@@ -2,6 +2,8 @@
 
 import os
 import signal
+import subprocess
+import sys
 import time
 from collections import Counter
 from pathlib import Path
@@ -81,6 +83,15 @@ def test_a_rank_that_falls_silent_ends_the_job(folder, mpich, victim):
     os.kill(ranks[victim], signal.SIGSTOP)
     messages = assert_ends_and_resumes(folder, job, ranks + simulators, 2)
     assert job.returncode != 0 and messages.count("has been silent for 6 s") == 1 and f"rank {victim} " in messages
+
+
+def test_a_script_that_calls_run_on_one_rank_does_not_hang(folder, mpich):
+    code = "from mpi4py import MPI; import calibrator; MPI.COMM_WORLD.rank or calibrator.run('input.xml')"
+    code += "; import time; time.sleep(1000)"
+    environment = {**folder.environment, "CALIBRATOR_MPI_PATIENCE": "1"}
+    command = [*mpich(2), sys.executable, "-c", code]
+    done = subprocess.run(command, cwd=folder.path, env=environment, capture_output=True, text=True, check=False)
+    assert done.returncode != 0 and "call calibrator.run on every rank" in done.stderr
 
 
 def test_waiting_ranks_sleep(folder, mpirun):

@@ -39,8 +39,9 @@ def test_detection(environment, expected):
 
 def test_a_simulator_keeps_the_settings_of_the_user_and_the_job():
     own = {"OMPI_MCA_btl": "tcp", "OMPI_MCA_orte_tmpdir_base": "/x", "PMIX_MCA_gds": "hash", "I_MPI_FABRICS": "shm"}
-    own |= {"MPIR_CVAR_NOLOCAL": "1", "SLURM_JOB_ID": "7", "SLURM_NTASKS": "64", "PATH": "/bin"}
+    own |= {"MPIR_CVAR_NOLOCAL": "1", "SLURM_JOB_ID": "7", "SLURM_NTASKS": "64", "PMI_FANOUT": "8"}
     assert without_rank_variables({**STEP, **OPEN_MPI, **HYDRA, **own}) == own
+    assert without_rank_variables(BATCH) == BATCH
 
 
 def seat(cpus, host="a", usable=None, nthreads=None):

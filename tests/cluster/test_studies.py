@@ -11,7 +11,9 @@ from pathlib import Path
 import pytest
 
 import calibrator
+from calibrator.simulation.layout import lay_out
 from calibrator.simulation.plan import Plan
+from calibrator.simulation.records import Run
 from calibrator.study.reader import read_study
 from tests.launchers import LAUNCHERS, LIBRARIES
 from tests.studies import BOWL, XY, need
@@ -113,7 +115,9 @@ def test_every_example_can_be_sent_to_a_rank():
             plan = Plan(read_study(str(path)))
         except calibrator.InputError:
             continue  # Its program is not built, or not installed.
-        assert pickle.loads(pickle.dumps(plan)).study == plan.study
+        run = Run(0, plan.start, 0, 0, 7)
+        here, there = (lay_out(each, run, b"/run") for each in (plan, pickle.loads(pickle.dumps(plan))))
+        assert (there.argv, there.files) == (here.argv, here.files)
         sent += 1
     assert sent
 
