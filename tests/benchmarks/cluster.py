@@ -41,13 +41,14 @@ int main(int count, char **words) {
 """
 
 INSTANT = """
-import os, time, calibrator
+import os, sys, time, calibrator
 from calibrator.execution.launcher import detect
 from calibrator.simulation.records import RunResult
 from calibrator.simulation.runner import ProcessRunner
 
 def instant(self, run):
-    return RunResult("ok", 1e-6, 1.0 + run.evaluation)
+    x, y = (run.evaluation * 0.618 % 1, run.evaluation * 0.414 % 1)
+    return RunResult("ok", float(sys.argv[1]), x, (x, y))
 
 def slow(self, run):
     time.sleep(0.05)
@@ -56,7 +57,15 @@ def slow(self, run):
 launch = detect(os.environ)
 # Rank 0's own worker is slow, so that all but a few runs cross the line.
 ProcessRunner.run = slow if launch and launch.rank == 0 else instant
-calibrator.run("input.xml", nthreads=1, report=False)
+class Stopwatch(calibrator.Listener):
+    first = None
+    def progress(self, progress):
+        self.last = time.process_time(), progress.done
+        self.first = self.first or self.last
+
+calibrator.run("input.xml", nthreads=1, report=False, listener=(watch := Stopwatch()))
+if watch.first:
+    print((watch.last[0] - watch.first[0]) / (watch.last[1] - watch.first[1]), file=open("cost", "w"), flush=True)
 """
 
 
@@ -101,10 +110,12 @@ class Bench:
         finish(job)
         return shares[0], shares[1:].max()
 
-    def rate(self, ranks, count=200_000):
-        finish(self.start([*self.mpirun(ranks), sys.executable, "-c", INSTANT], f'nsimulations="{count}"'))
+    def rate(self, ranks, count=200_000, method="", claimed=1e-6):
+        """Evaluations a second. Workers claim that a run took so long, which decides whether runs come in parcels."""
+        command = [*self.mpirun(ranks), sys.executable, "-c", INSTANT, str(claimed)]
+        finish(self.start(command, f'{method} nsimulations="{count}"'))
         summary = json.loads((self.folder / "input.results/summary.json").read_text())
-        assert summary["simulated"] == count
+        assert summary["evaluations"] == count
         return count / summary["seconds"]
 
 
@@ -137,6 +148,10 @@ def feeding(bench):
     print(
         f"evaluations a second, instant workers: 2 ranks {rates[2]:,.0f}, 8 ranks {rates[8]:,.0f}; local {local:,.0f}"
     )
+    for name, method in (("Monte-Carlo", ""), ("steady nsga2", 'algorithm="nsga2" schedule="steady"')):
+        rate = bench.rate(8, 10_000, method, claimed=0.03)
+        cost = float((bench.folder / "cost").read_text())
+        print(f"one run a message, {name}, 8 ranks: {rate:,.0f} a second, {1e6 * cost:.0f} µs of rank 0's CPU each")
     return min(rates.values()) >= 10_000
 
 
