@@ -130,4 +130,8 @@ def search_function(
     scorer = Scorer(study, [runner.blocks], seeded=noisy)
     executor = InlineExecutor(runner, scorer, record.write)
     method = create_method(scorer, noisy=noisy)
-    return Search(method, scorer, executor, record, Stop(study.max_time), listener or Listener()).run()
+    stop = Stop(study.max_time)
+    outcome = Search(method, scorer, executor, record, stop, listener or Listener()).run()
+    if stop.fault:  # There is nothing to save, and it may be the function's own.
+        raise stop.fault
+    return outcome

@@ -90,6 +90,7 @@ class Search:
             stop.set(reason or stops.COMPLETE)
         except CalibratorError as fault:
             stop.set(stops.FAULT, str(fault))
+            stop.fault = fault
         finally:
             self._take(self._executor.close())
         seconds = time.monotonic() - started

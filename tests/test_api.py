@@ -60,6 +60,8 @@ def test_an_exception_reaches_the_caller():
         calibrator.minimize(lambda x: 1 / 0, [(0, 1)])
     with pytest.raises(TypeError, match="not None"):
         calibrator.minimize(lambda x: None, [(0, 1)])
+    with pytest.raises(calibrator.InputError, match="residuals"):
+        calibrator.minimize(lambda x: 1.0, [(0, 1)], algorithm="least-squares")
     with pytest.raises(calibrator.StudyFailed):
         calibrator.minimize(lambda x: math.nan, [(0, 1)])
 

@@ -28,6 +28,7 @@ class Stop:
         self.reason: str | None = None
         self.message = ""
         self.signal: int | None = None
+        self.fault: Exception | None = None
         self.on_signal: Callable[[], None] = lambda: None
         self._deadline = None if max_time is None else (started or time.monotonic()) + max_time
 

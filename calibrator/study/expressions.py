@@ -54,7 +54,7 @@ def condition(require: str, sample: Mapping[str, object]) -> Callable[[Mapping[s
     """Compile a constraint, and try it on a sample of named values. Raises ValueError, with the mend."""
     try:
         expression = environment().compile_expression(require, undefined_to_none=False)
-        names_used("{{" + require + "}}", sample)
+        names_used("{{ " + require + " }}", sample)
     except (jinja2.TemplateError, RecursionError, SyntaxError) as error:
         raise ValueError(f'{error}; write a comparison like "a + b > 2 * c", joined by "and" or "or"') from None
     try:
