@@ -58,7 +58,13 @@ def compose(contents: Contents) -> Page:
             return None
 
     with np.errstate(all="ignore"):
-        checks = (cautions.stated_cautions, cautions.on_bounds, cautions.still_improving, cautions.still_discovering)
+        checks = (
+            cautions.stated_cautions,
+            cautions.on_bounds,
+            cautions.beaten,
+            cautions.still_improving,
+            cautions.still_discovering,
+        )
         top = {
             "lead": attempt("its opening", answer.lead) or [],
             "cautions": [text for check in checks for text in attempt("some warnings", check) or ()],
