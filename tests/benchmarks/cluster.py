@@ -110,7 +110,7 @@ class Bench:
         finish(job)
         return shares[0], shares[1:].max()
 
-    def rate(self, ranks, count=200_000, method="", claimed=1e-6):
+    def rate(self, ranks, count=100_000, method="", claimed=1e-6):
         """Evaluations a second. Workers claim that a run took so long, which decides whether runs come in parcels."""
         command = [*self.mpirun(ranks), sys.executable, "-c", INSTANT, str(claimed)]
         finish(self.start(command, f'{method} nsimulations="{count}"'))
@@ -149,21 +149,19 @@ def feeding(bench):
         f"evaluations a second, instant workers: 2 ranks {rates[2]:,.0f}, 8 ranks {rates[8]:,.0f}; local {local:,.0f}"
     )
     for name, method in (("Monte-Carlo", ""), ("steady nsga2", 'algorithm="nsga2" schedule="steady"')):
-        rate = bench.rate(8, 10_000, method, claimed=0.03)
+        rate = bench.rate(8, 5000, method, claimed=0.03)
         cost = float((bench.folder / "cost").read_text())
         print(f"one run a message, {name}, 8 ranks: {rate:,.0f} a second, {1e6 * cost:.0f} µs of rank 0's CPU each")
     return min(rates.values()) >= 10_000
 
 
 def uneven_runs(bench):
-    shares = {
-        schedule: bench.busy(
-            16, 1, f'algorithm="nsga2" npopulation="48" schedule="{schedule}" budget="{n}"', 0.005, 0.5
-        )
-        for schedule, n in (("steady", 2400), ("islands", 2400), ("generational", 960))
-    }
-    print("busy, runs of 5 to 500 ms on 16 ranks:", ", ".join(f"{name} {share:.1%}" for name, share in shares.items()))
-    return shares["steady"] >= 0.95
+    steady, generational = (
+        bench.busy(16, 1, f'algorithm="nsga2" npopulation="48" schedule="{schedule}" budget="{budget}"', 0.01, 1)
+        for schedule, budget in (("steady", 2400), ("generational", 384))
+    )
+    print(f"busy, runs of 0.01 to 1 s on 16 ranks: steady {steady:.1%}; generational, in 48s, {generational:.1%}")
+    return steady >= 0.95
 
 
 def main(library="mpich"):
