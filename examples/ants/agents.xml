@@ -3,7 +3,7 @@
      The simulator is not given `dummy`: it shows what a parameter without effect looks like. -->
 <calibrate command="ants ants=25 ticks=500 diffusion=50 evaporation=10 seed=@seed@
                     speed=@speed@ patch_ahead=@patch_ahead@ angle_vision=@angle_vision@ drop_size=@drop_size@"
-           algorithm="dichotomic" nagents="25" budget="3000">
+           algorithm="dichotomic" nagents="25" budget="1500">
   <objective name="delivered" index="4" maximize="true"/>
   <variable name="speed" minimum="0" maximum="20" per_agent="true"/>
   <variable name="patch_ahead" minimum="0" maximum="10" per_agent="true"/>

@@ -2,7 +2,7 @@
 <!-- How likely is each pattern, for one run with uniformly random parameters? -->
 <calibrate command="flocking vision=@vision@ separation=@separation@ align=@align@ cohere=@cohere@
                     separate=@separate@ seed=@seed@"
-           algorithm="ppse" budget="10000">
+           algorithm="ppse" budget="6000">
   <observable name="group" step="32"/>
   <observable name="diffusion" step="0.2"/>
   <observable name="velocity" step="0.05"/>

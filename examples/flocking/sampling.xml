@@ -2,7 +2,7 @@
 <!-- Plain random sampling on the grid of probabilities.xml, to check it. -->
 <calibrate command="flocking vision=@vision@ separation=@separation@ align=@align@ cohere=@cohere@
                     separate=@separate@ seed=@seed@"
-           algorithm="Monte-Carlo" budget="10000">
+           algorithm="Monte-Carlo" budget="2000">
   <observable name="group" step="32"/>
   <observable name="diffusion" step="0.2"/>
   <observable name="velocity" step="0.05"/>

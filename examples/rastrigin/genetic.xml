@@ -1,6 +1,6 @@
 <?xml version="1.0"?>
-<!-- A genetic algorithm: 100 random points, then 66 generations of 60 children. -->
-<calibrate simulator="rastrigin" algorithm="genetic" npopulation="100" ngenerations="67"
+<!-- A genetic algorithm: 45 random points, then 25 generations of 27 children. -->
+<calibrate simulator="rastrigin" algorithm="genetic" npopulation="45" ngenerations="26"
            mutation="0.2" reproduction="0.2" adaptation="0.2">
   <experiment name="rastrigin" template1="point.in"/>
   <variable name="x1" minimum="-4.12" maximum="6.12" nbits="16"/>

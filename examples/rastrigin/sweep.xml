@@ -1,11 +1,11 @@
 <?xml version="1.0"?>
-<!-- A grid of 4 points a side. -->
+<!-- A grid of 3 points a side. -->
 <calibrate simulator="rastrigin" algorithm="sweep">
   <experiment name="rastrigin" template1="point.in"/>
-  <variable name="x1" minimum="-4.12" maximum="6.12" nsweeps="4"/>
-  <variable name="x2" minimum="-4.12" maximum="6.12" nsweeps="4"/>
-  <variable name="x3" minimum="-4.12" maximum="6.12" nsweeps="4"/>
-  <variable name="x4" minimum="-4.12" maximum="6.12" nsweeps="4"/>
-  <variable name="x5" minimum="-4.12" maximum="6.12" nsweeps="4"/>
-  <variable name="x6" minimum="-4.12" maximum="6.12" nsweeps="4"/>
+  <variable name="x1" minimum="-4.12" maximum="6.12" nsweeps="3"/>
+  <variable name="x2" minimum="-4.12" maximum="6.12" nsweeps="3"/>
+  <variable name="x3" minimum="-4.12" maximum="6.12" nsweeps="3"/>
+  <variable name="x4" minimum="-4.12" maximum="6.12" nsweeps="3"/>
+  <variable name="x5" minimum="-4.12" maximum="6.12" nsweeps="3"/>
+  <variable name="x6" minimum="-4.12" maximum="6.12" nsweeps="3"/>
 </calibrate>

@@ -13,7 +13,7 @@ PUBLISHED_ANTS = {
     "published, dichotomic": (7.69, 9.84, 195.18, 144.99),
     "published, genetic": (7.35, 9.76, 193.76, 109.89),
 }
-SEEDS = range(1, 4)
+SEEDS = (1, 2)
 
 
 def fresh_runs(folder, count, **options):
@@ -54,7 +54,7 @@ def profiles(folder, both_axes):
     for axes, name in zip(both_axes, PUBLISHED, strict=True):
         profile = results.profile(name)
         points = zip(profile["diffusion"], profile["evaporation"], strict=True)
-        again = [fresh_runs(folder, 100, diffusion=d, evaporation=e)[:, :3] for d, e in points]
+        again = [fresh_runs(folder, 30, diffusion=d, evaporation=e)[:, :3] for d, e in points]
         again = error(np.median(again, axis=1))
         print(f"    {name}: valid in {results.summary['validity'][name]}")
         print(
@@ -62,7 +62,7 @@ def profiles(folder, both_axes):
             *(f"{x:.1f}:{a:.0f}/{b:.0f}" for x, a, b in zip(profile[name], profile["error"], again, strict=True)),
         )
         axes.plot(profile[name], profile["error"], ".-", color=BLUE, label="profile")
-        axes.plot(profile[name], again, "+", color=ORANGE, label="100 fresh runs")
+        axes.plot(profile[name], again, "+", color=ORANGE, label="30 fresh runs")
         axes.axvline(10, color=GREY, linestyle=":", label="published limit")
         axes.set(xlabel=name, ylabel="error", yscale="log", ylim=(5, 3500))
     both_axes[1].legend(loc="lower right")
@@ -92,14 +92,14 @@ def agents(folder):
     for label, values in PUBLISHED_ANTS.items():
         print(f"{label}: {delivered(folder, values):.0f} delivered")
     for name in ("agents", "agents-genetic"):
-        for budget in (300, 3000):
+        for budget in (300, 1500):
             studies = [timed(folder / f"{name}.xml", budget=budget, seed=seed) for seed in SEEDS]
             points = np.array([[each.best[trait] for trait in TRAITS] for each in studies])
             print(f"    delivered {np.sort([delivered(folder, point) for point in points]).round()}")
             print(f"    median {np.median(points, axis=0)}\n    from {points.min(axis=0)}\n    to {points.max(axis=0)}")
-    figure, row = panels(1, len(TRAITS), 2.0, sharey=True)
+    figure, row = panels(1, len(TRAITS), 1.5, sharey=True)
     for seed in SEEDS:
-        table = timed(folder / "agents.xml", budget=3000, seed=seed).table("intervals")
+        table = timed(folder / "agents.xml", budget=1500, seed=seed).table("intervals")
         for axes, (trait, width) in zip(row, TRAITS.items(), strict=True):
             low, high = (table[end][table["variable"] == trait] for end in ("minimum", "maximum"))
             shares = (high - low) / width

@@ -4,16 +4,10 @@ from collections import Counter
 
 import numpy as np
 
-from tests.benchmarks.example_studies import BLUE, GREEN, GREY, ORANGE, panels, save, timed, working_copy
+from tests.benchmarks.example_studies import BLUE, GREY, ORANGE, panels, save, timed, working_copy
 
 OBSERVABLES = ("group", "diffusion", "velocity")
-SEARCHES = {
-    "PSE": ("input", {}, BLUE),
-    "PSE, as published": ("input", {"variant": "paper"}, GREEN),
-    "Latin hypercube": ("lhs", {}, ORANGE),
-    "Sobol": ("sobol", {}, GREY),
-}
-SEEDS = (1, 2)
+SEARCHES = {"PSE": ("input", BLUE), "Latin hypercube": ("lhs", ORANGE), "Sobol": ("sobol", GREY)}
 
 
 def observed(results):
@@ -31,15 +25,15 @@ def found_so_far(patterns):
 
 
 def discovery(folder, curves, plane):
-    for label, (name, attributes, colour) in SEARCHES.items():
-        values = [observed(timed(folder / f"{name}.xml", seed=seed, **attributes)) for seed in SEEDS]
-        counts = np.array([found_so_far(cells(each, (1, 0.2, 0.05))) for each in values])
-        coarse = [len(set(cells(each[:, 1:], (0.2, 0.05)))) for each in values]
-        print(f"    {label}: {counts[:, -1]} patterns, {counts[:, 999]} after 1,000; {coarse} without the group size")
-        runs = 3 * np.arange(1, counts.shape[1] + 1)
-        curves.plot(runs, np.median(counts, axis=0), color=colour, label=label)
-        if label in ("PSE", "Latin hypercube"):
-            plane.plot(values[0][:, 2], values[0][:, 1], ".", color=colour, markersize=1.5)
+    for label, (name, colour) in SEARCHES.items():
+        values = observed(timed(folder / f"{name}.xml", seed=1))
+        counts = found_so_far(cells(values, (1, 0.2, 0.05)))
+        coarse = len(set(cells(values[:, 1:], (0.2, 0.05))))
+        print(f"    {counts[-1]} patterns, {counts[999]} after 1,000; {coarse} without the group size")
+        print(f"    from {values.min(axis=0)} to {values.max(axis=0)}")
+        curves.plot(3 * np.arange(1, len(counts) + 1), counts, color=colour, label=label)
+        if name != "sobol":
+            plane.plot(values[:, 2], values[:, 1], ".", color=colour, markersize=1.5)
     curves.set(xlabel="runs", ylabel="patterns found")
     plane.set(xlabel="velocity", ylabel="relative diffusion")
 

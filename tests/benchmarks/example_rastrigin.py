@@ -25,8 +25,7 @@ def main():
     figure.legend(loc="outside upper center", ncols=3)
     save(figure, folder / "profile.png")
     for name in TOUR:
-        errors = [timed(folder / f"{name}.xml", seed=seed).summary["best"]["error"] for seed in range(1, 4)]
-        print(f"    {name}: median {np.median(errors):.3g}, from {min(errors):.3g} to {max(errors):.3g}")
+        print(f"    lowest value {timed(folder / f'{name}.xml').summary['best']['error']:.3g}")
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from matplotlib import rcParams
 from matplotlib.figure import Figure
 from PIL import Image
 
-from tests.examples.copies import Results, built, study
+from tests.examples.copies import Results, built, study, variant
 
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#777777"
 rcParams.update({"font.size": 9, "axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False})
@@ -23,11 +23,13 @@ def working_copy(name: str, description: str) -> Path:
 
 def timed(main: Path, **attributes: object) -> Results:
     """Run a study on one worker, and print the processor time of the whole of it, simulators included."""
-    before = _processor_time()
-    results = study(main, "--nthreads", 1, **attributes)
-    record = results.folder.with_suffix(".seconds")
+    main = variant(main, **attributes)
+    record = main.with_suffix(".seconds")
     if not record.exists():
+        before = _processor_time()
+        study(main, "--nthreads", 1)
         record.write_text(f"{_processor_time() - before:.0f}")
+    results = Results(main.with_suffix(".results"))
     count, failed = results.summary["evaluations"], results.summary["failed"]
     print(f"{results.folder.stem}: {count} evaluations, {failed} failed, {record.read_text()} s of CPU", flush=True)
     return results

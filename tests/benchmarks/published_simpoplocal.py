@@ -28,7 +28,7 @@ def main():
         raise SystemExit("it is not valid: an objective is 0.1 or more")
     for life in (50, 100, 150, 200, 300, 500, 1000):
         print(f"    with InnovationLife {life}: {objectives(folder, CALIBRATION | {'InnovationLife': life}, 200)}")
-    domains(folder)
+    domains(folder, "input.xml")
 
 
 if __name__ == "__main__":

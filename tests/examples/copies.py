@@ -70,13 +70,19 @@ def _column(cells: list[str]) -> np.ndarray:
         return np.array(cells)
 
 
+def variant(main: Path, **attributes: object) -> Path:
+    """A copy of a main file in which `attributes` replace the root's. It is named after them."""
+    if not attributes:
+        return main
+    tree = etree.parse(main)
+    tree.getroot().attrib.update({name: str(value) for name, value in attributes.items()})
+    copy = main.with_stem("_".join([main.stem, *(f"{name}-{value}" for name, value in attributes.items())]))
+    tree.write(copy)
+    return copy
+
+
 def study(main: Path, *options: object, **attributes: object) -> Results:
-    """Run a main file, or go on with it. `attributes` replace the root's, in a copy that is named after them."""
-    if attributes:
-        tree = etree.parse(main)
-        tree.getroot().attrib.update({name: str(value) for name, value in attributes.items()})
-        main = main.with_stem("_".join([main.stem, *(f"{name}-{value}" for name, value in attributes.items())]))
-        tree.write(main)
-    output = main.with_suffix(".results")
-    call(CALIBRATE, "--resume", "--no-report", "--output", output, *options, main)
-    return Results(output)
+    """Run a main file or a variant of it, or go on where it stopped."""
+    main = variant(main, **attributes)
+    call(CALIBRATE, "--resume", "--no-report", *options, main)
+    return Results(main.with_suffix(".results"))
