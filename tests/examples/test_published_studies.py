@@ -51,7 +51,7 @@ def test_rastrigin_profiles_approach_the_exact_curve(rastrigin, main):
 def test_rastrigin_tour_reports_the_lowest_value_that_it_met(rastrigin, main):
     results = study(rastrigin / f"{main}.xml", budget=200)
     table = results.table("evaluations")
-    assert results.summary["evaluations"] == 200
+    assert results.summary["simulated"] == 200
     assert table["error"] == pytest.approx(rastrigin_of(table), abs=1e-9)
     assert results.summary["best"]["error"] == table["error"].min()
 
