@@ -5,6 +5,7 @@ import os
 import shlex
 import sys
 import time
+import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +17,7 @@ from calibrator.execution.base import Assignment, Crew
 from calibrator.listener import Listener
 from calibrator.loop import stop as stops
 from calibrator.result import Interrupted, Result, StudyFailed, result_of
-from calibrator.results.changes import check_unchanged, fingerprints
+from calibrator.results.changes import check_unchanged, fingerprints, name_of
 from calibrator.results.folder import Destination, choose_destination, claim
 from calibrator.results.journal import Journal
 from calibrator.results.kept import FailureKeeper
@@ -118,6 +119,8 @@ def _journal(
     try:
         past = read_past(folder)
         if past.starts:
+            for name in {name_of(study, path) for path in plan.named} - set(past.starts[-1]["files"]):
+                del prints[name]  # It was not there at the start, so it is an output, like a log.
             check_unchanged(study, options.seed, prints, past, force=options.force)
         past.forget_redone()
         journal = Journal(folder, claimed.descriptor, past, study)
@@ -163,7 +166,9 @@ def _kept_runs(study: Study, destination: Destination) -> Path | None:
     if not study.keep_runs:
         return None
     folder = Path(os.path.abspath(destination.folder))
-    return scratch_folder(study) / f"{folder.name}.runs" if study.scratch else folder / "runs"
+    if not study.scratch:
+        return folder / "runs"
+    return scratch_folder(study) / f"{folder.name}.{zlib.crc32(os.fsencode(folder)):08x}.runs"  # Studies share names.
 
 
 def _fault_of(step: Callable[[], None]) -> list[str]:

@@ -30,7 +30,7 @@ from calibrator.study.reader import feasibility
 
 _LINES_SHOWN = 12
 _MENDS = {
-    failure.EXIT_STATUS: 'If that status means success for this simulator, say so with exit_codes="…".',
+    failure.EXIT_STATUS: 'If that status means success, list it in exit_codes="…"; for an evaluator, give "any".',
     failure.TIMEOUT: 'If it only needs longer, raise "timeout".',
     failure.NO_OUTPUT: 'Name the file that it does write, with output="…" on the experiment or file="…" in it.',
 }

@@ -43,6 +43,12 @@ def create_method(scorer: Scorer, *, noisy: bool, first_budget: int | None = Non
     return methods.create(Problem(study, budget, own(first_budget) or budget, noisy, scorer.loss, scorer.terms))
 
 
+def _may_stall(method: Method) -> bool:
+    """A grid may cross any stretch of free points and come out of it, and a short plan is soon over anyway."""
+    on_grid = any(variable.nsweeps for variable in method.study.variables)
+    return method.planned is None or (method.planned > 20 * STALL and not on_grid)
+
+
 class Search:
     def __init__(
         self,
@@ -67,6 +73,7 @@ class Search:
         self._batcher = Batcher(study, len(scorer.terms))
         self._ledger = Ledger(scorer, record, cache=study.cache and not method.problem.noisy)
         self._watchdog = Watchdog(study, self._budget, self._ledger, record, stop, self._run_now)
+        self._ledger.on_misfit = self._misfit
         self._commentary = Commentary(study, listener)
         self._side_runs: set[int] = set()
         self._run_seconds = 0.0
@@ -113,7 +120,7 @@ class Search:
             if not fed and ledger.idle:
                 return stops.BUDGET if ledger.promised - schedule.reruns >= limit else stops.COMPLETE
             self._take(self._executor.collect(wait=not fed and bool(ledger.flying)))
-            schedule.deliver(self._enter(open_ended=method.planned is None))
+            schedule.deliver(self._enter(open_ended=_may_stall(method)))
             self._commentary.relay(method, ledger.best)
             self._listener.progress(self._progress())
         return None
@@ -150,6 +157,16 @@ class Search:
         self._ledger.flush()
         return entered
 
+    def _misfit(self, evaluation: Evaluation, size: int, expected: int) -> None:
+        self._on_failure(evaluation)
+        if size > expected and not self._stop.reason:
+            text = (
+                f"an evaluation gave {size} residuals and the first only {expected}, so that one may have been cut "
+                f'short, and the best so far cannot be trusted; start anew with residuals="{size}" on the experiment'
+            )
+            self._stop.set(stops.FAULT, text)
+            self._stop.fault = CalibratorError(text.partition("; ")[0])
+
     def _run_now(self, evaluations: list[Evaluation]) -> None:
         """Run the watchdog's evaluations ahead of all others, and wait for them."""
         self._side_runs = {each.id for each in evaluations}
@@ -171,6 +188,8 @@ class Search:
             count = left if reason == stops.BUDGET else min(count, left)
         if count < 1:
             return None
+        if self._budget and not study.budget:  # The method chose it, for its own part.
+            self._budget += count
         if not ledger.ordered:  # What went before is adopted on a resume, but this part replays.
             ledger.ordered = True
             self._record.note(adopt=[0, ledger.next_id])

@@ -4,6 +4,7 @@ import numpy as np
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
+from libc.string cimport memmove
 
 
 cdef inline bint dominates(const double *one, const double *other, Py_ssize_t width) noexcept nogil:
@@ -23,7 +24,36 @@ cdef checked(const double[:, ::1] objectives):
     return array
 
 
+cdef outside_front_of_three(const double[:, ::1] objectives):
+    # In lexicographic order, only the front's staircase in the last two objectives can dominate the next point.
+    cdef const Py_ssize_t[::1] order = np.lexsort(checked(objectives).T[::-1])
+    result = np.zeros(objectives.shape[0], dtype=np.int64)
+    cdef int64_t[::1] rank = result
+    cdef Py_ssize_t[::1] stairs = np.empty(objectives.shape[0] + 1, dtype=np.intp)
+    cdef Py_ssize_t i, point, low, high, middle, count = 0
+    with nogil:
+        for i in range(order.shape[0]):
+            point, low, high = order[i], 0, count
+            while low < high:
+                middle = (low + high) // 2
+                if objectives[stairs[middle], 1] <= objectives[point, 1]:
+                    low = middle + 1
+                else:
+                    high = middle
+            if low and objectives[stairs[low - 1], 2] <= objectives[point, 2]:
+                rank[point] = dominates(&objectives[stairs[low - 1], 0], &objectives[point, 0], 3)
+                continue
+            while high < count and objectives[stairs[high], 2] >= objectives[point, 2]:
+                high += 1
+            memmove(&stairs[low + 1], &stairs[high], (count - high) * sizeof(Py_ssize_t))
+            stairs[low] = point
+            count += low + 1 - high
+    return result
+
+
 def ranks(const double[:, ::1] objectives, Py_ssize_t limit=-1):
+    if limit == 1 and objectives.shape[1] == 3:
+        return outside_front_of_three(objectives)
     # In lexicographic order no point dominates an earlier one, and a point that front k does not dominate is not
     # dominated by any later front: so each point finds its front by bisection.
     cdef Py_ssize_t n = objectives.shape[0], width = objectives.shape[1]

@@ -95,3 +95,11 @@ def test_bad_arguments(bounds, keywords, words):
 
 def test_the_docstrings_example():
     assert tuple(doctest.testmod(calibrator.api)) == (0, 2)
+
+
+def test_a_long_plan_that_proposes_nothing_new_ends():
+    shares = {"mutation": 0.2, "reproduction": 0.2, "adaptation": 0.2}
+    result = calibrator.minimize(
+        sum, [(0, 1)], algorithm="genetic", nbits=3, npopulation=50, ngenerations=10**6, **shares
+    )
+    assert (result.summary["reason"], result.error) == ("stalled", 0)

@@ -115,6 +115,13 @@ def test_exit_codes(folder, codes, failed):
     assert [x for x, status in enumerate(statuses(folder)) if status != "ok"] == failed
 
 
+def test_any_exit_code_covers_the_evaluator(folder):
+    sweep(folder, 2, "", 'evaluator="evaluator" exit_codes="any"')
+    folder.script("evaluator", 'cp "$1" "$3"; exit 5')
+    folder.run()
+    assert statuses(folder) == ["ok", "ok"]
+
+
 def test_a_hung_run_goes_with_all_its_descendants(folder):
     hang = f"trap '' TERM; sleep 1000 & echo $! >> pids; {need('setsid')} sleep 1000 & echo $! >> pids; wait"
     watch = "for p in $(cat pids); do ! grep -qs '(sleep) S' /proc/$p/stat || exit 1; done"
@@ -193,9 +200,10 @@ def test_a_sweep_whose_first_rows_fail_goes_on(folder):
     assert len(folder.calls) == 300 + len(probes) < 340
 
 
-def test_probes_count_against_the_budget(folder):
-    sweep(folder, 100, "[ $x -ge 30 ] || exit 1", 'budget="40"')
-    folder.run("-t", 3)
+@pytest.mark.parametrize("workers", [1, 8, 32])
+def test_probes_count_against_the_budget(folder, workers):
+    sweep(folder, 100, "[ $x -ge 22 ] || exit 1", 'budget="40"')
+    folder.run("-t", workers)
     assert len(folder.calls) == 40 == folder.summary["evaluations"] + folder.summary["probes"]
 
 

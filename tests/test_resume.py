@@ -340,3 +340,27 @@ def test_any_bytes_in_a_journal_give_a_result_or_our_error(finished, place, leng
         assert resume(whole[:start] + junk + whole[start + length :]).evaluations >= 4
     except calibrator.InputError as error:
         assert error.findings
+
+
+def test_the_finished_runs_of_an_unfinished_evaluation_are_not_repeated(folder):
+    before = "sleep 0.02; [ ! -e hold ] || [ $(wc -l < calls) != 5 ] || { touch held; sleep 1000; }"
+    folder.classic('nsimulations="1" replications="7" aggregate="mean"', before, body='echo $seed > "$2"')
+    folder.write("point.in", "@x@ @y@ @seed@\n")
+    folder.run("-o", "whole")
+    runs = len(folder.calls)
+    (folder / "calls").unlink()
+    folder.write("hold", "")
+    process = folder.start("-t", 1, "input.xml")
+    wait_for((folder / "held").exists)
+    process.kill()
+    process.wait()
+    wait_for(lambda: not folder.litter)
+    assert_resumes(folder, runs, in_flight=1)
+
+
+def test_reruns_in_a_long_pass_replay(folder):
+    folder.classic('nsimulations="1100" niterations="2" reevaluate="0.1" budget="1400"', body='echo $x > "$2"')
+    folder.run()
+    history = folder.variables
+    folder.run("--resume")
+    assert folder.variables == history and '"adopt"' not in (folder.results / "journal.jsonl").read_text()

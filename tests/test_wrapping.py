@@ -234,3 +234,43 @@ def test_check_teaches_what_is_wrong(line):
     (line / "model").unlink()
     line.command("check", "input.xml", status=2)
     line.command("check", "--syntax-only", "input.xml")
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_input_takes_the_place_of_a_file_in_a_copied_folder(folder, order):
+    for name, text in {"t": "@x@\n", "new": "20\n", "model/p": "-1\n", "model/mesh": "-1\n"}.items():
+        folder.write(name, text)
+    inputs = ['<input template="t" as="model/p"/><input link="new" as="model/mesh"/>', '<input copy="model"/>']
+    study(folder, "sh -c 'expr $(cat model/p) + $(cat model/mesh)'", "".join(inputs[::order]))
+    before = contents(folder)
+    folder.run()
+    assert errors(folder) == [21, 22, 23, 24] and contents(folder) == before
+    assert subprocess.check_output(folder.results / "best/rerun.sh") == b"21\n"
+
+
+def test_a_pattern_never_reads_a_part_of_a_number(folder):
+    folder.script(
+        "model", "case $1 in 1) echo e=0,25;; 2) echo e=3.78-101;; 3) echo e=1.5,2;; 4) echo e=12.3-678.9;; esac"
+    )
+    study(folder, "model @x@", children='<objective name="e" pattern="e=([0-9.]+)"/>')
+    folder.run()
+    assert [row["error"] for row in folder.table()] == ["nan", "3.78e-101", "1.5", "nan"]
+
+
+def test_a_first_list_of_residuals_that_was_cut_short_stops_the_study(folder):
+    study(folder, "sh -c 'yes 2 | head -n $((@x@ == 1 ? 1 : 4))'", experiment='residuals="true"')
+    assert 'residuals="4"' in folder.run(status=1).stderr
+
+
+def test_two_studies_keep_their_runs_apart_in_one_scratch_folder(folder):
+    study(folder, "echo @x@", root='algorithm="sweep" keep_runs="true" scratch="fast"')
+    folder.run("-o", "a/out")
+    folder.run("-o", "b/out")
+    assert len(list(folder.path.glob("fast/*/*-1-1"))) == 8
+
+
+def test_a_log_that_the_command_names_does_not_bar_a_resume(folder):
+    study(folder, f"sh -c 'echo @x@ | tee -a $0' {folder / 'log'}")
+    folder.run()
+    folder.run("--resume")
+    assert len(folder.lines("log")) == 4

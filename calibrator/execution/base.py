@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 from calibrator.methods.base import Evolution
 from calibrator.simulation.plan import Plan
-from calibrator.simulation.records import Evaluation
+from calibrator.simulation.records import Evaluation, Part
 from calibrator.simulation.scorer import Scorer
 
 
@@ -46,8 +46,8 @@ class Executor(Protocol):
 
 
 class Recorder(Protocol):
-    def __call__(self, *evaluations: Evaluation) -> None:
-        """Record complete evaluations. Any thread may call this."""
+    def __call__(self, *evaluations: Evaluation | Part) -> None:
+        """Record complete evaluations, or runs of incomplete ones. Any thread may call this."""
 
 
 class Signals(Protocol):

@@ -10,7 +10,7 @@ from typing import TypeAlias
 from calibrator.execution.base import Island, Recorder
 from calibrator.execution.bell import Bell
 from calibrator.simulation.failure import OK
-from calibrator.simulation.records import Evaluation, Run, RunResult
+from calibrator.simulation.records import Evaluation, Part, Run, RunResult
 from calibrator.simulation.scorer import Scorer
 
 _SUSPICION = 1.0
@@ -57,7 +57,12 @@ class Board:
         tasks: list[Task] = []
         for evaluation in evaluations:
             job = Job(evaluation, self._scorer.runs_each)
-            tasks += [(job, place, run) for place, run in enumerate(self._scorer.runs(evaluation))]
+            own = [(job, place, run) for place, run in enumerate(self._scorer.runs(evaluation))]
+            if done := evaluation.runs_done:
+                own = [task for task in own if task[1] not in done] or own[:1]
+                job.results = [done.get(place, _SKIPPED) for place in range(job.missing)]
+                job.missing, evaluation.runs_done = len(own), None
+            tasks += own
         with self._lock:
             self.unfinished += len(tasks)
         self._add(tasks, urgent=urgent)
@@ -104,6 +109,9 @@ class Board:
     def post(self, job: Job, place: int, result: RunResult) -> bool:
         """Take a run's result. True where that completes its evaluation, which the caller must then deliver."""
         job.results[place] = result
+        # A line costs little beside a run, unless the run is instant or its residuals are very many.
+        if job.missing > 1 and result.status == OK and result.seconds > 1e-3 * (2 + sum(map(len, result.residuals))):
+            self._record(Part(job.evaluation, place, result))
         with self._lock:
             self.unfinished -= 1
             if result.status != OK:

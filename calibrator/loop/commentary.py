@@ -20,6 +20,11 @@ class Commentary:
 
     def begin(self, method: Method, workers: int, runs_each: int) -> None:
         study = self._study
+        if method.planned and method.budget and method.budget < method.planned <= (study.budget or 0):
+            self._listener.warning(
+                f"the budget leaves {method.budget:,} evaluations for {method.planned:,} planned points, since a noisy "
+                "study keeps some to score its best point again; raise the budget, or leave it out"
+            )
         if not method.batch or study.schedule != "generational":
             return
         runs = method.batch * runs_each

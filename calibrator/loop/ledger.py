@@ -7,7 +7,7 @@ rule that looks at the history gives the same answer on any number of workers.
 
 import math
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from calibrator.arrays import Residuals
 from calibrator.results.journal import Record
@@ -34,10 +34,13 @@ class Ledger:
         self.ordered = study.schedule == "generational"
         self.next_id = 0
         self.feasible = feasibility(study)
+        self.on_misfit: Callable[[Evaluation, int, int], None] = lambda evaluation, size, expected: None
+        """Called for a success that is failed here, since it has another number of residuals than the first."""
         self._record = record
         self._scorer = scorer
         self._needs_residuals = record.all_residuals and scorer.loss is not None and bool(study.experiments)
         self._recorded = record.past.evaluations
+        self._runs = record.past.runs
         self._adoptions = record.past.adoptions
         self._cache: dict[str, Evaluation] | None = {} if cache else None
         self._pending: deque[Evaluation] = deque()
@@ -78,6 +81,8 @@ class Ledger:
                     evaluation.simulated = False
                     self._originals[number] = original
                 else:
+                    if self._runs:
+                        evaluation.runs_done = self._runs.pop(number, {}).get(point)
                     to_run.append(evaluation)
                     self.flying.add(number)
             if evaluation.simulated:
@@ -189,6 +194,7 @@ class Ledger:
                 evaluation.status, evaluation.error = UNREADABLE, math.nan
                 evaluation.outputs = evaluation.terms = None
                 evaluation.cause = f"it gave {sum(sizes)} residuals, and the first evaluation gave {sum(self._sizes)}"
+                self.on_misfit(evaluation, sum(sizes), sum(self._sizes))
 
     def _is_whole(self, evaluation: Evaluation) -> bool:
         """Whether a record has all that the study needs. After a power cut, its residuals may be missing."""

@@ -104,6 +104,8 @@ class Generational(Schedule):
         return bool(admitted)
 
     def _ask(self) -> bool:
+        if self._share and self._admitted:
+            return False  # What it keeps would depend on how much of that it has been told by now.
         values = self.method.ask()
         if not len(values):
             return False

@@ -46,8 +46,10 @@ class Watchdog:
         self._probed = False
 
     def limit(self, workers: int) -> float:
-        """The evaluations that may be simulated while nothing is known to work."""
-        return math.inf if self._probed or self._ledger.any_success else max(self.patience, workers)
+        """The evaluations that may be simulated: few while nothing works, and leaving room for probes at first."""
+        if self._probed or self.worked:
+            return math.inf
+        return max(self._budget - self.patience if self._ledger.any_success else 0, self.patience, workers)
 
     def watch(self, evaluation: Evaluation) -> None:
         """Look at a simulated evaluation as it enters the history."""
@@ -75,7 +77,7 @@ class Watchdog:
         tried = {each.point for each in self.streak}
         points = dict.fromkeys(Notation(study.variables, study.nagents).write(space.from_unit(unit)))
         fresh = [point for point in points if point not in tried]
-        count = int(min(self.patience, self._budget - self._ledger.spent))
+        count = int(min(self.patience, self._budget - self._ledger.promised))
         feasible = list(filter(self._ledger.feasible, fresh))[: max(count, 0)]
         probes = [Evaluation(-1 - place, point) for place, point in enumerate(feasible)]
         if not probes:

@@ -20,10 +20,13 @@ def fingerprints(study: Study, sources: Mapping[Path, bool]) -> dict[str, str]:
     """By name: the hash of each file's content, or for what is only linked, of its files' sizes and times."""
     prints = {}
     for path, linked in sources.items():
-        name = str(path.relative_to(study.folder) if path.is_relative_to(study.folder) else path)
+        name = name_of(study, path)
         try:
+            if "__pycache__" in path.parts[-2:]:
+                continue  # Python writes these by itself.
             if linked or not os.access(path, os.R_OK):
                 below = sorted(Path(root, file) for root, _, files in os.walk(path) for file in files)
+                below = [file for file in below if file.parent.name != "__pycache__"]
                 stamps = [(str(p.relative_to(path)), *_stamp(p)) for p in (below if path.is_dir() else [path])]
                 prints[name] = "stat:" + hashlib.sha256(ascii(stamps).encode()).hexdigest()
             else:
@@ -32,6 +35,10 @@ def fingerprints(study: Study, sources: Mapping[Path, bool]) -> dict[str, str]:
         except OSError as error:
             raise InputError(Finding(name, None, f"cannot be read ({error.strerror}); check the file")) from None
     return prints
+
+
+def name_of(study: Study, path: Path) -> str:
+    return str(path.relative_to(study.folder) if path.is_relative_to(study.folder) else path)
 
 
 def _stamp(path: Path) -> tuple[int, int]:

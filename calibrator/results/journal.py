@@ -14,7 +14,7 @@ from calibrator.errors import CalibratorError
 from calibrator.results import residuals as store
 from calibrator.results.past import JOURNAL, Past
 from calibrator.simulation.failure import OK
-from calibrator.simulation.records import Evaluation
+from calibrator.simulation.records import Evaluation, Part
 from calibrator.study.model import Study
 from calibrator.study.values import AGENTS, SEPARATOR
 from calibrator_core.launch import write_at
@@ -30,8 +30,8 @@ class Record:
         self.all_residuals = False
         """Whether every evaluation's residuals are kept, or only those of each new best."""
 
-    def write(self, *evaluations: Evaluation) -> None:
-        """Record complete evaluations. Any thread may call this."""
+    def write(self, *evaluations: Evaluation | Part) -> None:
+        """Record complete evaluations, or runs of incomplete ones. Any thread may call this."""
 
     def note(self, **record: Any) -> None:
         """Record something other than an evaluation."""
@@ -116,10 +116,12 @@ class Journal(StoredRecord):
         self._syncer = threading.Thread(target=self._keep_syncing, daemon=True)
         self._syncer.start()
 
-    def write(self, *evaluations: Evaluation) -> None:
+    def write(self, *evaluations: Evaluation | Part) -> None:
         data = "".join(map(self._line, evaluations)).encode()
         with self._lock:
             for evaluation in evaluations:
+                if isinstance(evaluation, Part):
+                    continue
                 if evaluation.residuals and (self.all_residuals or evaluation.error <= self._lowest):
                     self._lowest = min(self._lowest, evaluation.error)
                     self._keep(evaluation, evaluation.residuals)
@@ -143,13 +145,22 @@ class Journal(StoredRecord):
         super().close()
         os.close(self._file.descriptor)
 
-    def _line(self, evaluation: Evaluation) -> str:
+    def _values(self, point: str) -> str:
         if self._plain:
-            values = '["' + evaluation.point.replace(SEPARATOR, '", "') + '"]'
-        else:
-            texts = zip(evaluation.point.split(SEPARATOR), self._agents, strict=True)
-            values = json.dumps([text.split(AGENTS) if per_agent else text for text, per_agent in texts])
-        line = f'{{"id": {evaluation.id}, "values": {values}, "status": "{evaluation.status}"'
+            return '["' + point.replace(SEPARATOR, '", "') + '"]'
+        texts = zip(point.split(SEPARATOR), self._agents, strict=True)
+        return json.dumps([text.split(AGENTS) if per_agent else text for text, per_agent in texts])
+
+    def _run_line(self, part: Part) -> str:
+        evaluation, place, result = part
+        numbers = {"score": result.score, "readings": result.readings, "seconds": round(result.seconds, 6)}
+        rest = json.dumps(numbers | {"residuals": [block.tolist() for block in result.residuals]})
+        return f'{{"run": [{evaluation.id}, {place}], "values": {self._values(evaluation.point)}, {rest[1:]}\n'
+
+    def _line(self, evaluation: Evaluation | Part) -> str:
+        if isinstance(evaluation, Part):
+            return self._run_line(evaluation)
+        line = f'{{"id": {evaluation.id}, "values": {self._values(evaluation.point)}, "status": "{evaluation.status}"'
         if evaluation.status == OK:
             line += f', "error": {evaluation.error!r}'
             if evaluation.outputs:

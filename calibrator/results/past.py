@@ -8,9 +8,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from calibrator.errors import Finding, InputError
 from calibrator.simulation.failure import OK
-from calibrator.simulation.records import Evaluation
+from calibrator.simulation.records import Evaluation, RunResult
 from calibrator.study.values import AGENTS, SEPARATOR
 
 FORMAT = 1
@@ -25,6 +27,8 @@ class Past:
         self.ending: dict[str, Any] | None = None
         """The record that closed the last invocation; None if that was killed, or is still running."""
         self.evaluations: dict[int, Evaluation] = {}
+        self.runs: dict[int, dict[str, dict[int, RunResult]]] = {}
+        """The completed runs of incomplete evaluations: by id, point and place."""
         self.adoptions: dict[int, int] = {}
         """The ranges of ids, first → end, that a method took over rather than proposed."""
         self.size = 0
@@ -40,6 +44,14 @@ class Past:
         if "id" in record:
             evaluation = _evaluation(record)
             self.evaluations[evaluation.id] = evaluation
+            if self.runs:
+                self.runs.pop(evaluation.id, None)
+        elif "run" in record:
+            number, place = map(int, record["run"])
+            seconds, score = _finite([record["seconds"], record["score"]])
+            residuals = tuple(np.array(_finite(block)) for block in record["residuals"])
+            result = RunResult(OK, seconds, score, tuple(_finite(record["readings"])), residuals)
+            self.runs.setdefault(number, {}).setdefault(_point(record["values"]), {})[place] = result
         elif "start" in record:
             _require(record, main=str, file=str, folder=str, seed=int, files=dict, scratch=str)
             _require(record, budget=(int, type(None)))
@@ -121,12 +133,15 @@ def _require(record: dict[str, Any], **types: type | tuple[type, ...]) -> None:
         raise TypeError
 
 
-def _evaluation(record: dict[str, Any]) -> Evaluation:
+def _point(values: list[Any]) -> str:
     try:
-        point = SEPARATOR.join(record["values"])
+        return SEPARATOR.join(values)
     except TypeError:
-        point = SEPARATOR.join(each if isinstance(each, str) else AGENTS.join(each) for each in record["values"])
-    evaluation = Evaluation(int(record["id"]), point, sys.intern(record["status"]))
+        return SEPARATOR.join(each if isinstance(each, str) else AGENTS.join(each) for each in values)
+
+
+def _evaluation(record: dict[str, Any]) -> Evaluation:
+    evaluation = Evaluation(int(record["id"]), _point(record["values"]), sys.intern(record["status"]))
     evaluation.seconds = float(record.get("seconds", 0.0))
     evaluation.simulated = "seconds" in record
     if evaluation.status != OK:

@@ -54,7 +54,8 @@ def lay_out(plan: Plan, run: Run, place: bytes) -> Layout:
     else:
         folder, _, stem = place.rpartition(b"/")
         folder, start = folder or b"/", place
-    files, others, expected = [], [], []
+    files, others = [], []
+    expected: list[bytes] = []
     for item in recipe.items:
         name = item.target if private else b"i%d" % (len(expected) + 1)
         path, content = start + name, item.content

@@ -138,17 +138,21 @@ def read_first(data: bytes, what: str) -> float:
 
 
 def _whole_number(text: str, match: re.Match[str], group: int) -> str:
-    """A match with any exponent that it stops short of: `([0-9.]+)` must not read 1.5e-7 as 1.5."""
-    found = match[group] or ""
+    """A match with what it leaves out of its number: `([0-9.]+)` must read neither 1.5e-7 as 1.5, nor 0,25 as 0."""
+    found, end = match[group] or "", match.end(group)
     if not found[-1:].isdigit() and not found.endswith("."):
         return found
     if found.endswith(".") and found.count(".") > 1:
         return found[:-1]  # The full stop of a sentence.
-    rest = _REST_OF_NUMBER.match(text, match.end(group)) if match.end(group) == match.end() else None
+    rest = _EXPONENT.match(text, end)
+    if not rest and end == match.end():  # Otherwise the pattern itself says what follows.
+        rest = (_FRACTION if found.strip().lstrip("+-").isdigit() else _BARE_EXPONENT).match(text, end)
     return found + (rest[0] if rest else "")
 
 
-_REST_OF_NUMBER = re.compile(r"[eEdD][+-]?[0-9]+")
+_EXPONENT = re.compile(r"[eEdD][+-]?[0-9]+")
+_FRACTION = re.compile(r"[.,][0-9]+([eEdD][+-]?[0-9]+|[+-][0-9.]+)?")
+_BARE_EXPONENT = re.compile(r"[+-][0-9]{3}[0-9.]*")
 
 
 def _indexed(reading: Reading, numbers: Floats, data: bytes) -> float:

@@ -68,6 +68,8 @@ class Plan:
         self.warnings: list[Finding] = []
         self.sources: dict[Path, bool] = {}
         """Every file or folder that results depend on, and whether it is only linked."""
+        self.named: set[Path] = set()
+        """Those that a command names, and that stay in their place. The simulator may be what writes them."""
         self._errors: list[Finding] = []
         self._names = [variable.name for variable in study.variables]
         self._templates: dict[Path, Template] = {}
@@ -99,7 +101,8 @@ class Plan:
     def _recipe(self, place: int, experiment: Experiment) -> Recipe:
         study = self.study
         reader = OutputReader(study, place, self._errors)
-        items = [item for each in experiment.inputs for item in self._items(each)]
+        given_items = [(each, item) for each in experiment.inputs for item in self._items(each)]
+        items = [item for _, item in given_items] if study.simulator else _overlaid(given_items)
         data = study.folder / experiment.name
         for path in (data, *(study.folder / c.observed_file for c in experiment.compares if c.observed_file)):
             if os.path.isfile(path):
@@ -152,6 +155,7 @@ class Plan:
                 argv.append(word.encode())
             elif os.path.isabs(word) or name.startswith(b"..") or is_code(path):
                 self.sources[path] = False
+                self.named.add(path)
                 argv.append(os.fsencode(path))
             else:
                 items += self._items(Input(line=line, copy=word, target=os.fsdecode(name)))
@@ -253,6 +257,14 @@ def _walk(path: Path, target: str, way: str, above: tuple[Path, ...]) -> Iterato
         for entry in sorted(path.iterdir()):
             name = entry.name.removesuffix(".j2") if way == "template" else entry.name
             yield from _walk(entry, f"{target}/{name}", way, (*above, real))
+
+
+def _overlaid(given_items: list[tuple[Input, Item]]) -> list[Item]:
+    """One item for each name. What is named more closely takes the place of what a folder around it holds."""
+    ordered = sorted(given_items, key=lambda pair: pair[0].target.count("/"))
+    by_target = {item.target: item for _, item in ordered}
+    leaves = {target for target, item in by_target.items() if item.way != "folder"}
+    return [item for target, item in by_target.items() if leaves.isdisjoint(_parents(target))]
 
 
 def _parents(target: bytes) -> Iterator[bytes]:

@@ -53,6 +53,7 @@ class Evaluation:
         "outputs",
         "point",
         "residuals",
+        "runs_done",
         "seconds",
         "simulated",
         "status",
@@ -76,6 +77,8 @@ class Evaluation:
         self.seconds = 0.0
         self.cause = ""
         self.evidence: Evidence | None = None
+        self.runs_done: dict[int, RunResult] | None = None
+        """By their place among its runs, those that an earlier invocation completed."""
 
     @property
     def failed(self) -> bool:
@@ -86,6 +89,14 @@ class Evaluation:
         self.simulated = False
         self.status, self.error, self.cause = original.status, original.error, original.cause
         self.outputs, self.terms = original.outputs, original.terms
+
+
+class Part(NamedTuple):
+    """A successful run of an evaluation that is not yet complete."""
+
+    evaluation: Evaluation
+    place: int
+    result: RunResult
 
 
 def run_seed(seed: int, number: int) -> int:

@@ -15,6 +15,7 @@ from calibrator.simulation.outputs import RESULT
 from calibrator.simulation.plan import Plan, Recipe
 from calibrator.simulation.records import Evidence, Run, RunResult
 from calibrator.simulation.workspace import Workspace
+from calibrator.study.kinds import ANY_EXIT_CODE
 from calibrator_core import launch
 
 KEPT_FAILURES = 3
@@ -149,7 +150,8 @@ class ProcessRunner:
                 most=most,
                 whole=whole,
             )
-            self._judge("the evaluator", layout.evaluator, ending, (0,))
+            lenient = self._study.exit_codes == ANY_EXIT_CODE
+            self._judge("the evaluator", layout.evaluator, ending, ANY_EXIT_CODE if lenient else (0,))
             if RESULT in files:
                 self.contents[RESULT] = _checked(ending.output, ending.size, whole, "the evaluator", "its result file")
         for file in files:

@@ -33,7 +33,7 @@ def settle_experiments(root: Draft) -> None:
                 experiment.need("name", "a <compare> without observed_file")
             experiment.values.setdefault("name", f"experiment {number}")
             _warn_of_shell_syntax(experiment)
-            _check_targets(experiment)
+            _check_targets(experiment, root)
         for compare in experiment.children["compare"]:
             if compare.complete:
                 for fault in compare.build().faults():
@@ -108,7 +108,7 @@ def _check_classic(experiment: Draft, first: Draft) -> None:
         )
 
 
-def _check_targets(experiment: Draft) -> None:
+def _check_targets(experiment: Draft, root: Draft) -> None:
     seen: dict[str, Draft] = {}
     for each in experiment.children["input"]:
         if (target := each["target"]) is None:
@@ -120,6 +120,7 @@ def _check_targets(experiment: Draft) -> None:
         seen[target] = each
     written = [(each, "target") for each in seen.values()]
     written += [(experiment, "output"), *((compare, "file") for compare in experiment.children["compare"])]
+    written += [(reading, "file") for reading in (*root.children["objective"], *root.children["observable"])]
     for name, link in seen.items():
         for draft, attribute in written if "link" in link else ():
             if draft is not link and f"{draft[attribute]}/".startswith(f"{name}/"):

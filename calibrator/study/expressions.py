@@ -50,11 +50,22 @@ def names_used(source: str, known: Collection[str]) -> set[str]:
     return used
 
 
+def _check_choices(tree: jinja2.nodes.Template, sample: Mapping[str, object]) -> None:
+    """A choice is text even where it looks like a number, and would never equal one."""
+    for comparison in tree.find_all(jinja2.nodes.Compare):
+        sides = [comparison.expr, *(operand.expr for operand in comparison.ops)]
+        choices = [s.name for s in sides if isinstance(s, jinja2.nodes.Name) and isinstance(sample.get(s.name), str)]
+        numbers = [s.value for s in sides if isinstance(s, jinja2.nodes.Const) and not isinstance(s.value, str)]
+        if choices and numbers:
+            raise ValueError(f"a choice is text; write '{numbers[0]}' in quotes, or {choices[0]} | float")
+
+
 def condition(require: str, sample: Mapping[str, object]) -> Callable[[Mapping[str, object]], bool]:
     """Compile a constraint, and try it on a sample of named values. Raises ValueError, with the mend."""
     try:
         expression = environment().compile_expression(require, undefined_to_none=False)
         names_used("{{ " + require + " }}", sample)
+        _check_choices(environment().parse("{{ " + require + " }}"), sample)
     except (jinja2.TemplateError, RecursionError, SyntaxError) as error:
         raise ValueError(f'{error}; write a comparison like "a + b > 2 * c", joined by "and" or "or"') from None
     try:

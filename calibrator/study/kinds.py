@@ -9,6 +9,8 @@ from typing import Any, NamedTuple, TypeVar, dataclass_transform
 
 _NUMBER = r"[+\-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][+\-]?[0-9]+)?"
 _FORMAT = r"%[\-+ #0]*[0-9]{0,3}(\.[0-9]{0,3})?[lL]?[eEfFgG]"
+ANY_EXIT_CODE = tuple(range(256))
+
 _Element = TypeVar("_Element")
 _SECONDS = {"": 1.0, "ms": 0.001, "s": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
@@ -136,7 +138,7 @@ def _duration(text: str) -> float:
 
 def _exit_codes(text: str) -> tuple[int, ...]:
     if text.lower() == "any":
-        return tuple(range(256))
+        return ANY_EXIT_CODE
     return tuple(sorted({integer(0, 255).read(word) for word in re.split(r"[\s,]+", text)}))
 
 

@@ -189,7 +189,9 @@ class Study:
     )
     timeout: float | None = attribute(DURATION, "End a run of a program after this long, and count it as failed.")
     retries: int = attribute(integer(0, 100), "Further tries for a run that fails.", 0)
-    exit_codes: tuple[int, ...] = attribute(EXIT_CODES, "The simulator's exit statuses that mean success.", (0,))
+    exit_codes: tuple[int, ...] = attribute(
+        EXIT_CODES, "The simulator's exit statuses that mean success; `any` covers the evaluator too.", (0,)
+    )
     cache: bool = attribute(BOOLEAN, "Do not simulate the same written values twice. Off in noisy studies.", True)
     norm: str = attribute(
         one_of("rms", "euclidian", "maximum", "taxicab", "p", "sum", also={"euclidean": "euclidian"}),

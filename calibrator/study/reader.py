@@ -138,6 +138,7 @@ def _check_constraints(root: Draft) -> None:
         sample: dict[str, object] = {}
         for variable in root.children["variable"]:
             value = variable["choices"][0] if variable["choices"] else variable["maximum"] or 0.0
+            value = int(value) if variable["type"] == "integer" and not variable["choices"] else value
             sample[variable["name"] or ""] = [value] * (root["nagents"] or 1) if variable["per_agent"] else value
         try:
             condition(constraint["require"], sample)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from calibrator import InputError, limits
 from calibrator.study.document import decode
 from calibrator.study.draft import ELEMENTS, attributes
-from calibrator.study.reader import parse_study, read_study
+from calibrator.study.reader import feasibility, parse_study, read_study
 
 CLEAN = """<?xml version="1.0"?>
 <optimize simulator="simulateur" algorithm="Monte-Carlo" nsimulations="10" norm="taxicab">
@@ -175,6 +175,7 @@ PSE = 'algorithm="pse" budget="9"'
         (study_with(children='<constraint require="x + 1"/>'), 4, "neither true nor false"),
         (study_with(children='<constraint require="x >"/>'), 4, "comparison"),
         (study_with(children='<constraint require="x < 1"/>'), 4, "&lt;"),
+        (study_with(variable='choices="1,2"', children='<constraint require="x == 2"/>'), 4, "a choice is text"),
         (study_with(children='<varaible name="a"/>'), 4, "did you mean <variable>"),
         (study_with(children='<input copy="a"/>'), 4, "inside <experiment>"),
         (study_with().replace('"e" />', '"e"><input copy="a" as="../x"/></experiment>'), 2, '".."'),
@@ -202,6 +203,11 @@ def test_warnings():
     assert first == 'input.xml:1: unknown attribute "author" is ignored'
     assert second.endswith('"timeout" is ignored; it belongs on <calibrate>')
     assert third.startswith('input.xml:3: variable "x": the format "%.2f" cannot resolve its range')
+
+
+def test_a_constraint_may_index_by_an_integer():
+    text = study_with(variable=RANGE + 'type="integer"', children='<constraint require="[5, 7][x] > 6"/>')
+    assert list(map(feasibility(parse_study(text)), ["0", "1"])) == [False, True]
 
 
 def test_shell_syntax_in_a_command_is_a_warning():
