@@ -27,6 +27,7 @@ setup(
             "language_level": 3,
             "boundscheck": checked,
             "initializedcheck": checked,
+            "show_performance_hints": not checked,
             "wraparound": False,
             "cdivision": True,
         },

@@ -25,7 +25,7 @@ def profile_table(study: Study, profiles: list[Bins], written: slice) -> Conclus
             domain = validity_domain(variable, bins, study.validity)
             conclusion.summary["validity"][variable.name] = domain
             if len(filled):
-                conclusion.lines.append(_domain_in_words(variable, bins, study.validity, domain))
+                conclusion.lines.append(_domain_in_words(variable, bins, study.validity, domain, written))
         elif len(filled):
             errors = bins.errors[filled]
             conclusion.lines.append(
@@ -56,7 +56,9 @@ def _tidy(edge: float, bins: Bins) -> float:
     return round(edge, 10 - int(np.ceil(np.log10(width)))) + 0.0
 
 
-def _domain_in_words(variable: Variable, bins: Bins, threshold: float, domain: list[list[float | str]]) -> str:
+def _domain_in_words(
+    variable: Variable, bins: Bins, threshold: float, domain: list[list[float | str]], written: slice
+) -> str:
     if not domain:
         return f"No value of {variable.name} gave an error below {threshold:g}; the lowest was {bins.errors.min():.6g}."
     parts = [
@@ -67,6 +69,9 @@ def _domain_in_words(variable: Variable, bins: Bins, threshold: float, domain: l
         parts.append(f"and {len(domain) - len(parts):,} more")
     line = f"The error can be below {threshold:g} where {variable.name} is {', '.join(parts)}."
     valid = np.count_nonzero(bins.errors < threshold)
+    if not variable.discrete:
+        values = bins.records[0, bins.errors < threshold, written][:, bins.place]
+        line += f" Those are edges of bins; the valid points found lie from {values.min():.6g} to {values.max():.6g}."
     if valid <= 2 and bins.count >= 10 and not variable.discrete:
         line += " That is only one or two bins: narrow its range to see the limits better."
     return line
