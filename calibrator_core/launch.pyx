@@ -188,11 +188,14 @@ cdef class Launcher:
     cdef int stop
     cdef int[::1] group
     cdef bint portable
+    # One pipe takes the messages of all this worker's runs: making one for each costs a fiftieth of a trivial run.
+    cdef int messages[2]
     cdef char tail[TAIL]
     cdef size_t tail_size
     cdef char chunk[CHUNK]
 
     def __cinit__(self, list environment not None, int stop, int[::1] group not None, *, bint portable=False):
+        self.messages[0] = self.messages[1] = -1
         if group.shape[0] != 1:
             raise ValueError("the group must be a view of one integer")
         self.environment = list(environment)
@@ -200,7 +203,12 @@ cdef class Launcher:
         self.stop, self.group, self.portable = stop, group, portable
 
     def __dealloc__(self):
+        self.close()
         free(self.variables)
+
+    cdef void close(self) noexcept nogil:
+        shut(&self.messages[0])
+        shut(&self.messages[1])
 
     def run(
         self, list argv not None, bytes folder not None, list files not None=[], bint create=False,
@@ -272,14 +280,14 @@ cdef class Launcher:
         return error
 
     cdef int launch(self, Job *job) noexcept nogil:
-        cdef int messages[2]
+        cdef int *messages = self.messages
         cdef int output[2]
         cdef pollfd watched[4]
         cdef pid_t pid = 0
-        cdef int error = 0, attempt, place
+        cdef int error = 0, attempt
         cdef bint captured = job.read == NULL and job.most > 0
-        messages[0] = messages[1] = output[0] = output[1] = -1
-        if private_pipe(messages) or (captured and private_pipe(output)):
+        output[0] = output[1] = -1
+        if (messages[0] < 0 and private_pipe(messages)) or (captured and private_pipe(output)):
             error = errno
         for attempt in range(0 if error else 10):
             error = spawn_in_group(
@@ -302,9 +310,12 @@ cdef class Launcher:
         watched[OUTPUT] = pollfd(output[0], POLLIN, 0)
         if not error:
             error = self.follow(job, pid, watched)
-        for place in range(EXIT, OUTPUT + 1):
-            shut(&watched[place].fd)
-        shut(&messages[1])
+        messages[0] = watched[MESSAGES].fd
+        # After anything unusual, what is left of the run might still write there.
+        if error or job.state != C_EXITED or job.code or self.tail_size or messages[1] < 0:
+            self.close()
+        shut(&watched[EXIT].fd)
+        shut(&watched[OUTPUT].fd)
         shut(&output[1])
         return error
 

@@ -120,9 +120,9 @@ class Journal(StoredRecord):
         data = "".join(map(self._line, evaluations)).encode()
         with self._lock:
             for evaluation in evaluations:
-                if isinstance(evaluation, Part):
+                if isinstance(evaluation, Part) or not evaluation.residuals:
                     continue
-                if evaluation.residuals and (self.all_residuals or evaluation.error <= self._lowest):
+                if self.all_residuals or evaluation.error <= self._lowest:
                     self._lowest = min(self._lowest, evaluation.error)
                     self._keep(evaluation, evaluation.residuals)
             self._file.append(data)

@@ -48,7 +48,9 @@ def lay_out(plan: Plan, run: Run, place: bytes) -> Layout:
     recipe = plan.recipes[run.experiment]
     point, names = run.point, recipe.names
     fields = fields_of(point, run.seed)
-    argv = [word if isinstance(word, bytes) else word.fill(point, fields) for word in recipe.argv]
+    argv = []
+    for word in recipe.argv:
+        argv.append(word if isinstance(word, bytes) else word.fill(point, fields))
     if private := not plan.study.simulator:
         folder, start, stem = place, place + b"/", b""
     else:

@@ -81,7 +81,6 @@ class ProcessRunner:
 
     def _attempt(self, run: Run, start: float) -> RunResult:
         recipe = self._plan.recipes[run.experiment]
-        self._endings = []
         self.contents = {}
         try:
             layout = lay_out(self._plan, run, self._place(run))
@@ -90,9 +89,9 @@ class ProcessRunner:
         try:
             try:
                 self._simulate(recipe, layout, self._first_reads[run.experiment])
-                numbers = recipe.reader.read(self.contents)
+                score, readings, residuals = recipe.reader.read(self.contents)
                 evidence = self._evidence(run, layout, True) if self._inspect else None
-                result = RunResult(OK, time.perf_counter() - start, *numbers, evidence=evidence)
+                result = RunResult(OK, time.perf_counter() - start, score, readings, residuals, "", evidence)
             except RunFailure as failure:
                 result = self._failed(run, layout, failure, time.perf_counter() - start)
             if self._plan.cleaner:

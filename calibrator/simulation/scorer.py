@@ -35,6 +35,10 @@ class Scorer:
             place = experiment_of(reading, study)
             earlier = sum(place == other for other, _, _ in self._readings)
             self._readings.append((place, earlier, reading.aggregate or study.aggregate))
+        self._plain = (
+            self.runs_each == 1 and self._scored == [(0, 1.0)] and not self._readings and bool(study.experiments)
+        )
+        """Whether a run's score is the error as it stands. That spares quick simulators a few per cent."""
         names = [experiment.name for experiment in study.experiments] or ["error"]
         self.terms = (*(o.name for o in study.objectives), *(names[place] for place, _ in self._scored)) or ("error",)
         """The names of the terms that the norm combines."""
@@ -54,6 +58,10 @@ class Scorer:
 
     def complete(self, evaluation: Evaluation, results: Sequence[RunResult]) -> None:
         """`results` are in the order of `runs`. Those after a failed one may be missing."""
+        if self._plain and (result := results[0]).status == OK and result.score >= 0:
+            evaluation.status, evaluation.seconds, evaluation.error = OK, result.seconds, result.score + 0.0
+            evaluation.residuals = result.residuals or None
+            return
         for result in results:
             evaluation.seconds += result.seconds
         for result in results:

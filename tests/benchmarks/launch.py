@@ -16,7 +16,7 @@ def pairs(count, ours, theirs):
 
 def overhead(folder, name, *scratch):
     bare = [folder / "bare_loop", RUNS, WORKERS, folder / "trivial", *scratch]
-    ours, theirs, ratio = pairs(3, lambda: calibrate(folder, "-t", WORKERS), lambda: cost(folder, *bare))
+    ours, theirs, ratio = pairs(5, lambda: calibrate(folder, "-t", WORKERS), lambda: cost(folder, *bare))
     assert (folder.summary["simulated"], folder.summary["failed"]) == (RUNS, 0)
     text = f"{name}, {RUNS:,} runs: {ours:.2f} s; a bare C loop {theirs:.2f} s; {ratio:.2f}× (at most 1.3×)"
     return verdict(text, ratio <= 1.3)

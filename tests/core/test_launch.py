@@ -17,11 +17,12 @@ def shell(request, tmp_path):
     launcher = launch.Launcher([b"PATH=/usr/bin:/bin", b"WORD=yes"], stop, group, portable=request.param)
 
     def run(script, **options):
-        return launcher.run([b"/bin/sh", b"-c", script.encode()], bytes(tmp_path), **options)
+        return run.launcher.run([b"/bin/sh", b"-c", script.encode()], bytes(tmp_path), **options)
 
     run.launcher, run.group, run.stop = launcher, group, lambda: os.write(stopper, b".")
     before = os.listdir("/dev/fd")
     yield run
+    del launcher, run.launcher
     assert os.listdir("/dev/fd") == before
     os.close(stop)
     os.close(stopper)
