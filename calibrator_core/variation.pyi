@@ -20,3 +20,11 @@ def vary(
     The share `differential` move towards the second parent and by the difference of two random points; the others
     come from SBX (η = 15) and polynomial mutation (η = 20).
     """
+
+def stretch(
+    unit: NDArray[np.float64], low: NDArray[np.float64], span: NDArray[np.float64], high: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """low + unit × span for each row, cut to [low, high]."""
+
+def shrink(values: NDArray[np.float64], low: NDArray[np.float64], span: NDArray[np.float64]) -> NDArray[np.float64]:
+    """(values − low) / span for each row, cut to [0, 1]."""

@@ -108,3 +108,29 @@ def vary(const double[:, :] points, const int64_t[:, ::1] parents, double differ
             elif not changed:
                 children[i, forced] = reflected(children[i, forced] + jump(source, 1e-4, 0.3))
     return result
+
+
+def stretch(const double[:, :] unit, const double[::1] low, const double[::1] span, const double[::1] high):
+    cdef Py_ssize_t i, j, d = unit.shape[1]
+    if not low.shape[0] == span.shape[0] == high.shape[0] == d:
+        raise ValueError("each axis needs its bounds")
+    result = np.empty((unit.shape[0], d))
+    cdef double[:, ::1] values = result
+    with nogil:
+        for i in range(unit.shape[0]):
+            for j in range(d):
+                values[i, j] = min(max(low[j] + unit[i, j] * span[j], low[j]), high[j])
+    return result
+
+
+def shrink(const double[:, :] values, const double[::1] low, const double[::1] span):
+    cdef Py_ssize_t i, j, d = values.shape[1]
+    if not low.shape[0] == span.shape[0] == d:
+        raise ValueError("each axis needs its bounds")
+    result = np.empty((values.shape[0], d))
+    cdef double[:, ::1] unit = result
+    with nogil:
+        for i in range(values.shape[0]):
+            for j in range(d):
+                unit[i, j] = min(max((values[i, j] - low[j]) / span[j], 0.0), 1.0)
+    return result

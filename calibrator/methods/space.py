@@ -6,6 +6,7 @@ import numpy as np
 
 from calibrator.arrays import Floats
 from calibrator.study.model import Variable
+from calibrator_core import variation
 
 
 class Space:
@@ -27,6 +28,7 @@ class Space:
         margin = 0.5 * self.discrete
         self._low = self.warp(self.minimum - margin)[self.free]
         self._span = self.warp(self.maximum + margin)[self.free] - self._low
+        self._plain = self.dimension == len(self.variables) and not (self.log | self.discrete).any()
 
     def warp(self, values: Floats) -> Floats:
         """Values → coordinates in which the search is linear: the logarithm to base 10 on a log scale."""
@@ -45,6 +47,8 @@ class Space:
 
     def from_unit(self, unit: Floats) -> Floats:
         """Points of the unit box, shape (…, dimension) → values within the ranges, shape (…, variables)."""
+        if self._plain and unit.ndim == 2 and unit.dtype == float:
+            return variation.stretch(unit, self._low, self._span, self.maximum)
         coordinates = np.zeros((*unit.shape[:-1], len(self.variables)))
         coordinates[..., self.free] = self._low + unit * self._span
         values = self.unwarp(coordinates)
@@ -54,6 +58,8 @@ class Space:
 
     def to_unit(self, values: Floats) -> Floats:
         """Values → points of the unit box. A value that a format rounded out of its range lands on the edge."""
+        if self._plain and values.ndim == 2 and values.dtype == float:
+            return variation.shrink(values, self._low, self._span)
         unit: Floats = np.clip((self.warp(values)[..., self.free] - self._low) / self._span, 0.0, 1.0)
         return np.ascontiguousarray(unit)
 

@@ -74,3 +74,11 @@ def test_differential_children_stay_on_the_line_of_the_population():
 def test_senseless_arguments_are_refused(call):
     with pytest.raises(ValueError, match=r"entrants|parent|genome"):
         call()
+
+
+def test_the_way_to_and_from_the_unit_box():
+    low, span, high = np.array([1.0, -2.0]), np.array([2.0, 8.0]), np.array([3.0, 6.0])
+    assert variation.stretch(np.array([[0.5, 0.25], [-1, 2]]), low, span, high).tolist() == [[2, 0], [1, 6]]
+    assert variation.shrink(np.array([[2.0, 0], [0, 7]]), low, span).tolist() == [[0.5, 0.25], [0, 1]]
+    with pytest.raises(ValueError, match="bounds"):
+        variation.shrink(np.zeros((1, 3)), low, span)
