@@ -43,6 +43,7 @@ def domain(folder, results, name, axes):
     axes.plot(profile[name], profile["error"], ".-", color=BLUE, label="profile")
     axes.plot(profile[name][valid], again, "+", color=ORANGE, label="valid bins on 100 fresh runs")
     axes.set(xlabel=name, xscale="log" if name in LOGARITHMIC else "linear", yscale="log", ylim=(0.01, 1.5))
+    axes.tick_params(axis="x", which="minor", labelbottom=False)
     if name not in LOGARITHMIC:
         axes.locator_params(axis="x", nbins=4)
 

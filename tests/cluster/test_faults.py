@@ -71,7 +71,11 @@ def test_sigterm_from_a_batch_system_is_an_orderly_stop(folder, mpirun, whom):
         os.kill(pid, signal.SIGTERM)
     assert job.wait() == 128 + signal.SIGTERM
     assert folder.summary["status"] == "interrupted" and folder.summary["best"]
-    assert assert_ends_and_resumes(folder, job, ranks + simulators, 2).count("calibrate --resume input.xml") == 1
+    # A worker whose simulator is signalled first may start one more run before its rank is.
+    in_flight = len(folder.calls) - len(folder.journalled)
+    assert 2 <= in_flight <= (4 if whom == "every process" else 2)
+    messages = assert_ends_and_resumes(folder, job, ranks + simulators, in_flight)
+    assert messages.count("calibrate --resume input.xml") == 1
 
 
 @pytest.mark.parametrize("victim", [0, 1])
