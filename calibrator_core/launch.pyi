@@ -45,9 +45,3 @@ class Launcher:
         not read at all. After status 0 and some output, the files `tidy` are removed, and the folder if it was
         created. Raises OSError where a file cannot be written or the program cannot start.
         """
-
-def remove(files: list[bytes], folder: bytes | None = None) -> bool:
-    """Unlink the files and then the folder. False if one of them is still there."""
-
-def write_at(descriptor: int, data: bytes, offset: int) -> None:
-    """Write all the data, keeping the GIL: for one line of the journal, handing it over costs more than the write."""

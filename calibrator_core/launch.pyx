@@ -3,19 +3,20 @@
 import os
 
 cimport cython
-from cpython.bytes cimport PyBytes_AsString, PyBytes_FromStringAndSize
-from cpython.exc cimport PyErr_SetFromErrno
-from libc.errno cimport EAGAIN, EINTR, ENOENT, ENOMEM, ETXTBSY, errno
+from cpython.bytes cimport PyBytes_FromStringAndSize
+from libc.errno cimport EAGAIN, EINTR, ENOMEM, ETXTBSY, errno
 from libc.signal cimport SIGCONT, SIGKILL, SIGTERM
 from libc.stdlib cimport calloc, free, realloc
 from libc.string cimport memcpy, memmove
-from posix.fcntl cimport O_CREAT, O_NONBLOCK, O_RDONLY, O_TRUNC, O_WRONLY, open
+from posix.fcntl cimport O_NONBLOCK, O_RDONLY, open
 from posix.signal cimport kill
 from posix.stat cimport S_ISREG, fstat, mkdir, struct_stat
 from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
-from posix.types cimport off_t, pid_t
-from posix.unistd cimport close, pwrite, read as read_bytes, rmdir, unlink, usleep, write
+from posix.types cimport pid_t
+from posix.unistd cimport close, read as read_bytes, usleep
 from posix.wait cimport WEXITSTATUS, WIFSIGNALED, WTERMSIG, waitpid
+
+from calibrator_core.files cimport O_CLOEXEC, File, strings, unlink_all, write_file
 
 
 cdef extern from "<poll.h>" nogil:
@@ -28,7 +29,6 @@ cdef extern from "<poll.h>" nogil:
 
 
 cdef extern from "portable.h" nogil:
-    enum: O_CLOEXEC
     void *add_chdir
     void look_up_calls()
     int private_pipe(int *)
@@ -61,13 +61,6 @@ cdef class Ending:
     cdef readonly bytes messages, output
     cdef readonly size_t size
     cdef readonly bint tidied
-
-
-cdef struct File:
-    const char *path
-    const char *content
-    size_t size
-    int mode
 
 
 cdef struct Job:
@@ -104,24 +97,6 @@ cdef void shut(int *descriptor) noexcept nogil:
         descriptor[0] = -1
 
 
-cdef int write_file(File *file) noexcept nogil:
-    cdef int descriptor = open(file.path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, file.mode), error = 0
-    cdef size_t done = 0
-    cdef ssize_t count
-    if descriptor < 0:
-        return errno
-    while done < file.size and not error:
-        count = write(descriptor, file.content + done, file.size - done)
-        if count >= 0:
-            done += count
-        elif errno != EINTR:
-            error = errno
-    # A network file system reports a full disk only here.
-    if close(descriptor) and not error and errno != EINTR:
-        error = errno
-    return error
-
-
 cdef int reserve(Job *job, size_t size) noexcept nogil:
     cdef char *larger
     if size > job.room:
@@ -155,31 +130,6 @@ cdef int read_file(Job *job) noexcept nogil:
             error = errno
     close(descriptor)
     return error
-
-
-cdef bint unlink_all(char **paths, const char *folder) noexcept nogil:
-    cdef Py_ssize_t place = 0
-    cdef bint gone = True
-    while paths[place] != NULL:
-        if unlink(paths[place]) and errno != ENOENT:
-            gone = False
-        place += 1
-    return gone and (folder == NULL or rmdir(folder) == 0 or errno == ENOENT)
-
-
-cdef char **strings(list items) except NULL:
-    """A C array of the items' own bytes: they must outlive it."""
-    cdef char **array = <char **> calloc(len(items) + 1, sizeof(char *))
-    cdef Py_ssize_t place
-    if array == NULL:
-        raise MemoryError
-    try:
-        for place in range(len(items)):
-            array[place] = PyBytes_AsString(items[place])
-    except TypeError:
-        free(array)
-        raise
-    return array
 
 
 cdef class Launcher:
@@ -395,26 +345,3 @@ cdef class Launcher:
             memcpy(&self.tail[0] + stay, &self.chunk[0] + (count - part), part)
             self.tail_size = stay + part
         return count
-
-
-def remove(list files not None, bytes folder=None):
-    cdef char **paths = strings(files)
-    cdef const char *parent = NULL
-    cdef bint gone
-    if folder is not None:
-        parent = folder
-    with nogil:
-        gone = unlink_all(paths, parent)
-    free(paths)
-    return gone
-
-
-def write_at(int descriptor, bytes data not None, off_t offset):
-    cdef const char *start = data
-    cdef Py_ssize_t done = 0, count
-    while done < len(data):
-        count = pwrite(descriptor, start + done, len(data) - done, offset + done)
-        if count >= 0:
-            done += count
-        elif errno != EINTR:
-            PyErr_SetFromErrno(OSError)

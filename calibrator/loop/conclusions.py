@@ -15,7 +15,7 @@ def conclude(method: Method, history: Results) -> Conclusion:
     conclusion = method.conclude(history)
     if "patterns.csv" in conclusion.tables or not any(each.step for each in method.study.observables):
         return conclusion
-    from calibrator.methods.patterns import pattern_table
+    from calibrator.methods.exploring.patterns import pattern_table
 
     return merge(conclusion, pattern_table(method.study, history))
 

@@ -6,9 +6,9 @@ from collections.abc import Generator
 from typing import TYPE_CHECKING
 
 from calibrator.arrays import Floats
-from calibrator.methods import evolution, portfolio, surface
 from calibrator.methods.base import Conclusion, Problem, Results, Steps
-from calibrator.methods.driving import BoxSearch, advance, foothold
+from calibrator.methods.scalar import evolution, portfolio, surface
+from calibrator.methods.scalar.driving import BoxSearch, advance, foothold
 
 if TYPE_CHECKING:
     from calibrator.methods.least_squares import ResidualSearch

@@ -1,8 +1,8 @@
 """`cmaes`: CMA-ES with restarts, and a surrogate that saves most of a generation where the error is smooth."""
 
-from calibrator.methods import evolution
 from calibrator.methods.base import Problem, Steps
-from calibrator.methods.driving import BoxSearch
+from calibrator.methods.scalar import evolution
+from calibrator.methods.scalar.driving import BoxSearch
 
 
 class Cmaes(BoxSearch):

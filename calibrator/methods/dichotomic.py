@@ -10,7 +10,7 @@ import numpy as np
 
 from calibrator.arrays import Flags, Floats
 from calibrator.methods.base import Conclusion, Problem, Results, Steps, Stepwise, Table
-from calibrator.methods.partition import Partition
+from calibrator.methods.exploring.partition import Partition
 
 _HEURISTIC_SHARE = 0.4
 """The most of the budget that the heuristic may take."""

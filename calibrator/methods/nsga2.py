@@ -4,7 +4,7 @@ import numpy as np
 
 from calibrator.arrays import Flags, Floats, Integers
 from calibrator.methods.base import Conclusion, Problem, Results, Table
-from calibrator.methods.breeding import Breeder, identities, round_size
+from calibrator.methods.exploring.breeding import Breeder, identities, round_size
 from calibrator_core import pareto, variation
 
 DIFFERENTIAL = 0.25

@@ -10,9 +10,9 @@ import numpy as np
 
 from calibrator.arrays import Floats, Integers
 from calibrator.methods.base import Conclusion, Method, Problem, Results
-from calibrator.methods.densities import InputDensity
-from calibrator.methods.probabilities import Sample, patterns_of, probability_table
-from calibrator.methods.proposal import Proposal
+from calibrator.methods.exploring.densities import InputDensity
+from calibrator.methods.exploring.probabilities import Sample, patterns_of, probability_table
+from calibrator.methods.exploring.proposal import Proposal
 from calibrator.study.values import Notation
 
 PILOT_SHARE = 0.3

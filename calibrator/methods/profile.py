@@ -12,9 +12,9 @@ import numpy as np
 
 from calibrator.arrays import Floats
 from calibrator.methods.base import Conclusion, Problem, Results
-from calibrator.methods.bins import Bins
-from calibrator.methods.breeding import Breeder, round_size
-from calibrator.methods.profile_table import profile_table
+from calibrator.methods.exploring.bins import Bins
+from calibrator.methods.exploring.breeding import Breeder, round_size
+from calibrator.methods.exploring.profile_table import profile_table
 from calibrator_core import profile as kernel
 from calibrator_core import ridge, valley
 

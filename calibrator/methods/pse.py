@@ -4,8 +4,8 @@ import numpy as np
 
 from calibrator.arrays import Floats, Integers
 from calibrator.methods.base import Conclusion, Problem, Results
-from calibrator.methods.breeding import Breeder, round_size
-from calibrator.methods.patterns import cells, observed, pattern_table, stepped
+from calibrator.methods.exploring.breeding import Breeder, round_size
+from calibrator.methods.exploring.patterns import cells, observed, pattern_table, stepped
 from calibrator_core import pse as kernel
 
 ISLAND_PATTERNS = 400

@@ -17,7 +17,7 @@ from calibrator.simulation.failure import OK
 from calibrator.simulation.records import Evaluation, Part
 from calibrator.study.model import Study
 from calibrator.study.values import AGENTS, SEPARATOR
-from calibrator_core.launch import write_at
+from calibrator_core.files import write_at
 
 _SYNC_SECONDS = 1.0
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from calibrator.arrays import Floats, Integers
-from calibrator.simulation import table_dates
-from calibrator.simulation.table import Table
-from calibrator.simulation.table_dates import BadDate, Moments
-from calibrator.simulation.table_text import TableError
+from calibrator.simulation.tables import dates
+from calibrator.simulation.tables.dates import BadDate, Moments
+from calibrator.simulation.tables.reader import Table
+from calibrator.simulation.tables.text import TableError
 
 _NUMBER = re.compile(
     rb"(?:[-+(]|\xe2\x88\x92)?[0-9]*[.,' ]?[0-9]*(?:[,' ][0-9]{3})*(?:[.,][0-9]*)?\)?\n|[-+0-9.,]+[eEdD]"
@@ -26,7 +26,7 @@ class Keys(NamedTuple):
     def show(self, value: float) -> str:
         if self.kind == "times":
             return f"{value // 3600:.0f}:{value // 60 % 60:02.0f}:{value % 60:02g}"
-        return table_dates.iso(value) if self.kind == "dates" else f"{value:.12g}"
+        return dates.iso(value) if self.kind == "dates" else f"{value:.12g}"
 
     def describe(self) -> str:
         form = f" ({self.moments.form})" if self.moments and self.moments.form else ""
@@ -45,7 +45,7 @@ def read_keys(table: Table, utc_offset: float | None) -> Keys:
             if not np.isfinite(values).all():
                 raise table.error(cells, int(np.argmin(np.isfinite(values))), "cannot be a key")
             if options.dates == "spreadsheet":
-                moments = table_dates.from_day_numbers(values, utc_offset)
+                moments = dates.from_day_numbers(values, utc_offset)
                 return Keys(moments.seconds, moments.kind, moments)
             compact = values[0] >= 10000101 and re.fullmatch(rb"(?:[12][0-9]{3}[01][0-9][0-3][0-9]\n)++", cells)
             if not compact:
@@ -53,7 +53,7 @@ def read_keys(table: Table, utc_offset: float | None) -> Keys:
     columns = [column.decode(errors="replace").split("\n")[:-1] for column in table.key_cells]
     joined = [" ".join(parts).strip() for parts in zip(*columns, strict=True)]
     try:
-        moments = table_dates.moments(joined, None if options.dates == "spreadsheet" else options.dates, utc_offset)
+        moments = dates.moments(joined, None if options.dates == "spreadsheet" else options.dates, utc_offset)
     except BadDate as fault:
         if len(columns) == 1 and not options.dates and cells.replace(b"\n", b"").isdigit():
             return Keys(table.numbers(cells), "numbers")

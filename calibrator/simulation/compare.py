@@ -8,12 +8,13 @@ from calibrator import limits
 from calibrator.arrays import Floats
 from calibrator.errors import Finding, InputError
 from calibrator.scoring.loss import Block
-from calibrator.simulation import failure, table_dates
+from calibrator.simulation import failure
 from calibrator.simulation.alignment import Alignment, align, read_keys
 from calibrator.simulation.failure import RunFailure
 from calibrator.simulation.observations import AttributeFault, Observations
-from calibrator.simulation.table import Table, TableReader
-from calibrator.simulation.table_text import TableError
+from calibrator.simulation.tables import dates
+from calibrator.simulation.tables.reader import Table, TableReader
+from calibrator.simulation.tables.text import TableError
 from calibrator.study.comparison import Compare
 from calibrator.study.model import Experiment, Study
 
@@ -73,8 +74,8 @@ class Comparison:
         keys = observed.keys.values
         if observed.keys.kind != "dates":
             return keys.tolist(), observed.values, simulated
-        timed = bool((keys % table_dates.DAY).any())
-        return [table_dates.iso(key, timed) for key in keys.tolist()], observed.values, simulated
+        timed = bool((keys % dates.DAY).any())
+        return [dates.iso(key, timed) for key in keys.tolist()], observed.values, simulated
 
     def describe(self, data: bytes | None) -> list[str]:
         """How each table was read, and how many observations were matched and masked."""

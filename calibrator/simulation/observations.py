@@ -6,11 +6,11 @@ import numpy as np
 
 from calibrator.arrays import Flags, Floats
 from calibrator.scoring.loss import Block
-from calibrator.simulation import table_dates
 from calibrator.simulation.alignment import Keys, read_keys
-from calibrator.simulation.table import TableReader
-from calibrator.simulation.table_numbers import plain
-from calibrator.simulation.table_text import TableError, shown
+from calibrator.simulation.tables import dates
+from calibrator.simulation.tables.numbers import plain
+from calibrator.simulation.tables.reader import TableReader
+from calibrator.simulation.tables.text import TableError, shown
 from calibrator.study.comparison import Compare
 from calibrator.study.kinds import DURATION
 
@@ -83,8 +83,8 @@ class Observations:
         else:
             order = keys.moments.form if keys.moments else ""
             try:
-                moment = table_dates.moments([warmup], order or None, self._compare.utc_offset)
-            except table_dates.BadDate:
+                moment = dates.moments([warmup], order or None, self._compare.utc_offset)
+            except dates.BadDate:
                 moment = None
             if moment is None or moment.kind != keys.kind:
                 raise AttributeFault(

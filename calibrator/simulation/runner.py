@@ -17,6 +17,7 @@ from calibrator.simulation.records import Evidence, Run, RunResult
 from calibrator.simulation.workspace import Workspace
 from calibrator.study.kinds import ANY_EXIT_CODE
 from calibrator_core import launch
+from calibrator_core.files import remove
 
 KEPT_FAILURES = 3
 """Of each kind."""
@@ -219,7 +220,7 @@ class ProcessRunner:
             self.contents = {}
         if layout.private and self._workspace.kept:
             return
-        if not tidied and not launch.remove(layout.expected, layout.folder if layout.private else None):
+        if not tidied and not remove(layout.expected, layout.folder if layout.private else None):
             left = [layout.folder] if layout.private else layout.expected
             if not all([guardian.remove_tree(path) for path in left]):  # noqa: C419 (every one must be tried)
                 self._workspace.warn("could not remove a run's scratch files; they may fill the disk")

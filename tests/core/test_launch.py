@@ -7,6 +7,7 @@ import threading
 import pytest
 
 from calibrator_core import launch
+from calibrator_core.files import remove
 from tests.studies import alive, wait_for
 
 
@@ -48,7 +49,7 @@ def test_it_writes_runs_and_reads(shell, tmp_path):
     files = [(bytes(tmp_path / "in"), b"a\0b", 0o666)]
     ending = shell("cat in > out; echo $WORD; echo oh >&2; exit 3", files=files, read=bytes(tmp_path / "out"), most=2)
     assert told(ending) == (launch.EXITED, 3, b"yes\noh\n", b"a\0", 3)
-    assert launch.remove([bytes(tmp_path / name) for name in ("in", "out", "never")], bytes(tmp_path))
+    assert remove([bytes(tmp_path / name) for name in ("in", "out", "never")], bytes(tmp_path))
     assert not tmp_path.exists()
 
 

@@ -7,21 +7,22 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from calibrator_core import table
+from calibrator_core import outline as outlines
+from calibrator_core.cells import columns, slices, split
 
 quick = settings(derandomize=True, deadline=None, max_examples=200, database=None)
 noise = st.text('01.,;|"-+e \t\n#é*', max_size=40).map(str.encode)
 
 
 def column(text, separator, cells, numbers=-1):
-    _, starts = table.outline(text)
-    return table.columns(text, starts, array("q", range(len(starts) - 1)), separator, cells, numbers)
+    _, starts = outlines.outline(text)
+    return columns(text, starts, array("q", range(len(starts) - 1)), separator, cells, numbers)
 
 
 def test_outline():
     text = b"t,  q1\n1, 2.5\n 2,-3e4\n\n2013-01-31 12:00\tx25\n1,5"
-    outline, starts = table.outline(text)
-    assert [(table.weight(line[0]), line[1:]) for line in outline.splitlines()] == [
+    outline, starts = outlines.outline(text)
+    assert [(outlines.weight(line[0]), line[1:]) for line in outline.splitlines()] == [
         (1, b" t, q0"),
         (2, b".0,0"),
         (1, b" "),
@@ -33,7 +34,7 @@ def test_outline():
 
 @pytest.mark.parametrize(("lines", "weight"), [(16, 16), (31, 16), (32, 32), (63, 32), (64, 64), (100_000, 65_536)])
 def test_weight(lines, weight):
-    assert table.weight(table.outline(b"1\n" * lines)[0][0]) == weight
+    assert outlines.weight(outlines.outline(b"1\n" * lines)[0][0]) == weight
 
 
 @quick
@@ -50,7 +51,7 @@ def test_reads_what_the_csv_module_writes(rows, separator):
 @given(noise, st.sampled_from([b" ", b",", b";", b"|", b"\t"]), st.integers(0, 2), st.integers(0, 2))
 def test_every_way_to_a_cell_agrees(text, separator, first, second):
     lines = text.removesuffix(b"\n").split(b"\n") if text else []
-    rows = [[line[start:end] for start, end in table.split(line, separator)] + [b""] * 3 for line in lines]
+    rows = [[line[start:end] for start, end in split(line, separator)] + [b""] * 3 for line in lines]
     cells, numbers = column(text, separator, first, second)
     assert cells == b"".join(row[first] + b"\n" for row in rows)
     if numbers is not None:
@@ -60,14 +61,14 @@ def test_every_way_to_a_cell_agrees(text, separator, first, second):
 @quick
 @given(noise, st.integers(0, 9), st.integers(1, 9))
 def test_slices_count_characters(text, start, width):
-    sliced = table.slices(text, array("q", [start, start + width])).decode().split("\n")
+    sliced = slices(text, array("q", [start, start + width])).decode().split("\n")
     for line, cut in zip(text.decode().split("\n"), sliced, strict=False):
         wanted = line[start : start + width].replace("\t", " ").replace('"', " ")
         assert cut[2:] == (wanted if line.strip() else "")
 
 
 def test_runs_outside_the_text_are_refused():
-    _, starts = table.outline(b"1 2\n")
+    _, starts = outlines.outline(b"1 2\n")
     for text, run in ((b"1 2\n", 1), (b"1 2\n", -1), (b"1", 0)):
         with pytest.raises(IndexError):
-            table.columns(text, starts, array("q", [run]), b" ", 0)
+            columns(text, starts, array("q", [run]), b" ", 0)

@@ -4,7 +4,7 @@ import pytest
 import calibrator
 from calibrator.methods.base import Problem
 from calibrator.methods.cmaes import Cmaes
-from calibrator.methods.distribution import fold, unfold
+from calibrator.methods.scalar.distribution import fold, unfold
 from tests.driver import drive, study_of
 from tests.methods.test_auto import BOWL, best, ellipsoid, main_file, rastrigin, results_of
 

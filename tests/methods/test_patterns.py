@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from calibrator.methods.base import Results
-from calibrator.methods.patterns import FARTHEST, cells, pattern_table
+from calibrator.methods.exploring.patterns import FARTHEST, cells, pattern_table
 from calibrator.study.model import Observable, Study
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from calibrator.errors import InputError
-from calibrator.methods.proposal import Proposal
+from calibrator.methods.exploring.proposal import Proposal
 from tests.driver import drive
 from tests.methods.resuming import run
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from calibrator.methods.subproblem import fence, in_ball, lowest
+from calibrator.methods.scalar.subproblem import fence, in_ball, lowest
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from numpy import nan
 from numpy.testing import assert_array_equal
 
-from calibrator.simulation.table import TableReader
-from calibrator.simulation.table_text import TableError
+from calibrator.simulation.tables.reader import TableReader
+from calibrator.simulation.tables.text import TableError
 from calibrator.study.comparison import TableOptions
 
 VALUES = [24.418, 1218.87, -15.5, 12]

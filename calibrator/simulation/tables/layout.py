@@ -9,9 +9,9 @@ from collections import Counter
 from functools import cached_property, partial
 from typing import NamedTuple
 
-from calibrator.simulation.table_header import Heading, fold, headings
-from calibrator.simulation.table_rows import Columns, RowFinder, second_table
-from calibrator.simulation.table_shapes import (
+from calibrator.simulation.tables.header import Heading, fold, headings
+from calibrator.simulation.tables.rows import Columns, RowFinder, second_table
+from calibrator.simulation.tables.shapes import (
     CLOCK,
     DATE,
     EMPTY,
@@ -23,10 +23,10 @@ from calibrator.simulation.table_shapes import (
     classify,
     gap_shapes,
 )
-from calibrator.simulation.table_text import TableError, Text, shown
+from calibrator.simulation.tables.text import TableError, Text, shown
 from calibrator.study.comparison import TableOptions, character_range, column_number
 from calibrator.study.kinds import closest
-from calibrator_core import table as kernel
+from calibrator_core import outline as kernel
 
 SEPARATORS = {"tab": b"\t", "semicolon": b";", "bar": b"|", "comma": b",", "blank": b" "}
 _TRIED_HEADERS = 20

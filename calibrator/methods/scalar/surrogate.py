@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from calibrator.arrays import Floats
-from calibrator.methods import subproblem
+from calibrator.methods.scalar import subproblem
 
 MOST_VARIABLES = 100
 _FULL_MODEL = 20

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from calibrator.arrays import Flags, Floats
-from calibrator.methods import subproblem
-from calibrator.methods.constraints import Constraints, Plane
-from calibrator.methods.quadratic import Fit
+from calibrator.methods.scalar import subproblem
+from calibrator.methods.scalar.constraints import Constraints, Plane
+from calibrator.methods.scalar.quadratic import Fit
 
 _CUTS = 6
 """The most planes that are added for one step."""

@@ -1,204 +1,14 @@
-"""The passes over every byte of a table: its outline, one column's cells, and their numbers."""
+"""A table's cells: where they lie in a line, one column's text, and its numbers."""
 
-from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.math cimport NAN
-from libc.stdlib cimport free, realloc
-from libc.string cimport memchr, memcmp, memcpy
 
 import numpy
 
-cdef extern from "scan_decimal.h" nogil:
-    bint is_digit "IS_DIGIT"(char c)
-    const char *scan_decimal(const char *p, const char *end, char mark, double *value)
-
-cdef enum:
-    LONG_TEXT = 20000  # bytes; below this, handing over the GIL costs more than the work
-
-cdef struct Buffer:
-    char *data
-    Py_ssize_t size, room
+from calibrator_core.text cimport LONG_TEXT, Buffer, append, finish, is_blank, is_digit, line_end, reserve, scan_decimal
 
 cdef struct Cell:
     const char *start
     const char *end
-
-cdef unsigned char ENDS_WORD[256]
-for _byte in range(256):
-    ENDS_WORD[_byte] = _byte <= 32 or _byte in b',;|"'
-
-
-cdef inline bint _reserve(Buffer *buffer, Py_ssize_t more) noexcept nogil:
-    cdef char *data
-    if buffer.size + more > buffer.room:
-        data = <char *>realloc(buffer.data, 2 * (buffer.size + more))
-        if data == NULL:
-            return False
-        buffer.data, buffer.room = data, 2 * (buffer.size + more)
-    return True
-
-
-cdef inline bint _append(Buffer *buffer, const void *data, Py_ssize_t size) noexcept nogil:
-    if not _reserve(buffer, size + 1):
-        return False
-    memcpy(buffer.data + buffer.size, data, size)
-    buffer.size += size
-    return True
-
-
-cdef bytes _finish(Buffer *buffer, bint complete):
-    try:
-        if not complete:
-            raise MemoryError
-        return PyBytes_FromStringAndSize(buffer.data, buffer.size)
-    finally:
-        free(buffer.data)
-
-
-cdef inline bint _blank(char c) noexcept nogil:
-    return <unsigned char>c <= 32
-
-
-cdef inline const char *_line_end(const char *p, const char *end) noexcept nogil:
-    cdef const char *found = <const char *>memchr(p, c'\n', end - p)
-    return end if found == NULL else found
-
-
-cdef inline const char *_skip_digits(const char *p) noexcept nogil:
-    while is_digit(p[0]):
-        p += 1
-    return p
-
-
-cdef inline const char *_skip_number(const char *p, bint *pointed) noexcept nogil:
-    """The end of the word at p if it is a plain number, otherwise NULL. The text ends in a NUL."""
-    cdef const char *q
-    p += (p[0] == c'-') | (p[0] == c'+')
-    q = _skip_digits(p)
-    cdef bint point = q[0] == c'.'
-    if point:
-        q = _skip_digits(q + 1)
-    if q - p == point:
-        return NULL
-    if q[0] | 32 == c'e' or q[0] | 32 == c'd':
-        p = q + 1 + (q[1] == c'-' or q[1] == c'+')
-        q = _skip_digits(p)
-        if q == p:
-            return NULL
-    if not ENDS_WORD[<unsigned char>q[0]]:
-        return NULL
-    pointed[0] |= point
-    return q
-
-
-cdef char *_shape(const char *p, const char *end, char *out, bint *pointed) noexcept nogil:
-    """Write a line's shape, which is never longer than the line. Returns its end."""
-    cdef char *start = out
-    cdef const char *q
-    cdef const char *number
-    cdef double value
-    cdef bint spaced = False, listed, named
-    while p < end:
-        if _blank(p[0]) and p[0] != c'\t':
-            spaced = out > start and (out - 1)[0] != c'\t'
-            p += 1
-            continue
-        if ENDS_WORD[<unsigned char>p[0]]:
-            if spaced and p[0] == c'"':
-                out[0] = c' '
-                out += 1
-            pointed[0] |= spaced and p[0] == c','
-            out[0] = p[0]
-            out, p, spaced = out + 1, p + 1, False
-            continue
-        q = number = _skip_number(p, pointed)
-        if number == NULL:
-            q = p
-            while not ENDS_WORD[<unsigned char>q[0]]:
-                q += 1
-            if scan_decimal(p, q, c'.', &value) == q:
-                number = q
-        # Padding between listed numbers comes and goes with their signs, so it is no part of the shape.
-        listed = number != NULL and out - start > 1 and (out - 2)[0] == c'0'
-        listed = listed and ((out - 1)[0] == c',' or (out - 1)[0] == c';' or (out - 1)[0] == c'|')
-        if listed and (out - 1)[0] == c',':
-            pointed[0] |= spaced | (not is_digit(p[0]))
-        if spaced and not listed:
-            out[0] = c' '
-            out += 1
-        if number != NULL:
-            out[0] = c'0'
-            out += 1
-        else:
-            named = not is_digit(p[0])
-            while p < q:
-                if not (named and is_digit(p[0]) and is_digit(p[1])):
-                    out[0] = c'0' if is_digit(p[0]) else p[0]
-                    out += 1
-                p += 1
-        p, spaced = q, False
-    return out
-
-
-cdef inline char _weight(Py_ssize_t count) noexcept nogil:
-    """A count of lines in one byte: exact up to 16, then its power of two, so that it seldom differs between runs."""
-    cdef char code = 32
-    while count > 16:
-        code += count >= 32
-        count = max(count // 2, 16)
-    return code + count
-
-
-cdef bint _outline(const char *text, const char *end, Buffer *shapes, Buffer *starts) noexcept nogil:
-    cdef const char *p = text
-    cdef const char *stop
-    cdef char *new
-    cdef Py_ssize_t size, last = 0, last_size = -1, count = 0
-    cdef long long offset
-    cdef bint pointed
-    while p < end:
-        stop = _line_end(p, end)
-        if not _reserve(shapes, stop - p + 3):
-            return False
-        new, pointed = shapes.data + shapes.size + 2, False
-        size = _shape(p, stop, new, &pointed) - new
-        if size != last_size or memcmp(new, shapes.data + last + 2, size) != 0:
-            if count:
-                shapes.data[last] = _weight(count)
-            last, last_size, count, offset = shapes.size, size, 0, p - text
-            shapes.data[last + 1] = c' '
-            new[size] = c'\n'
-            shapes.size += size + 3
-            if not _append(starts, &offset, sizeof(offset)):
-                return False
-        if pointed and shapes.data[last + 1] != c'.' and memchr(shapes.data + last + 2, c',', size) != NULL:
-            shapes.data[last + 1] = c'.'
-        count += 1
-        p = stop + 1
-    if count:
-        shapes.data[last] = _weight(count)
-    offset = end - text
-    return _append(starts, &offset, sizeof(offset))
-
-
-def outline(bytes text not None):
-    cdef Buffer shapes = Buffer(NULL, 0, 0), starts = Buffer(NULL, 0, 0)
-    cdef const char *p = text
-    cdef Py_ssize_t size = len(text)
-    cdef bint complete
-    if size < LONG_TEXT:
-        complete = _outline(p, p + size, &shapes, &starts)
-    else:
-        with nogil:
-            complete = _outline(p, p + size, &shapes, &starts)
-    try:
-        sketch = _finish(&shapes, complete)
-    finally:
-        offsets = _finish(&starts, complete)
-    return sketch, memoryview(offsets).cast("q")
-
-
-def weight(int code):
-    return code - 32 if code <= 48 else <long long>16 << min(code - 48, 50)
 
 
 cdef inline const char *_closing_quote(const char *p, const char *end, char separator) noexcept nogil:
@@ -210,7 +20,7 @@ cdef inline const char *_closing_quote(const char *p, const char *end, char sepa
     if p >= end:
         return NULL
     q = p + 1
-    while q < end and _blank(q[0]) and q[0] != separator:
+    while q < end and is_blank(q[0]) and q[0] != separator:
         q += 1
     return p if q == end or q[0] == separator or (separator == c' ' and q > p + 1) else <const char *>NULL
 
@@ -220,7 +30,7 @@ cdef inline const char *_next_cell(const char *p, const char *end, char separato
     cdef const char *closing = NULL
     if p > end:
         return NULL
-    while p < end and _blank(p[0]) and (p[0] != separator or separator == c' '):
+    while p < end and is_blank(p[0]) and (p[0] != separator or separator == c' '):
         p += 1
     if p == end and separator == c' ':
         return NULL
@@ -230,15 +40,15 @@ cdef inline const char *_next_cell(const char *p, const char *end, char separato
         if closing != NULL:
             cell.start, p = p + 1, closing
     if separator == c' ':
-        while p < end and not _blank(p[0]):
+        while p < end and not is_blank(p[0]):
             p += 1
     else:
         while p < end and p[0] != separator:
             p += 1
     cell.end = p if closing == NULL else closing
-    while cell.end > cell.start and _blank((cell.end - 1)[0]):
+    while cell.end > cell.start and is_blank((cell.end - 1)[0]):
         cell.end -= 1
-    while cell.start < cell.end and _blank(cell.start[0]):
+    while cell.start < cell.end and is_blank(cell.start[0]):
         cell.start += 1
     return p + 1
 
@@ -248,9 +58,9 @@ cdef inline const char *_inside_border(const char *p, const char *end, char sepa
     cdef const char *q = p
     if separator != c'|':
         return p
-    while q < end and _blank(q[0]):
+    while q < end and is_blank(q[0]):
         q += 1
-    while end > q and _blank((end - 1)[0]):
+    while end > q and is_blank((end - 1)[0]):
         end -= 1
     return q + 1 if end - q > 1 and q[0] == c'|' and (end - 1)[0] == c'|' else p
 
@@ -269,7 +79,7 @@ def split(bytes line not None, bytes separator not None):
 
 
 cdef inline bint _append_cell(Buffer *out, const char *start, const char *end) noexcept nogil:
-    if not _append(out, start, end - start):
+    if not append(out, start, end - start):
         return False
     out.data[out.size] = c'\n'
     out.size += 1
@@ -290,7 +100,7 @@ cdef inline const char *_plain_number(const char *p, const char *end, char separ
     if p == NULL:
         return NULL
     if separator == c' ':
-        return p + 1 if p == end or _blank(p[0]) else <const char *>NULL
+        return p + 1 if p == end or is_blank(p[0]) else <const char *>NULL
     while p < end and p[0] == c' ':
         p += 1
     return p + 1 if p == end or p[0] == separator else <const char *>NULL
@@ -304,14 +114,14 @@ cdef bint _take(const char *p, const char *end, Wanted *wanted, bint *plain) noe
     cdef char separator = wanted.separator
     cdef Py_ssize_t place, last = max(wanted.cells, wanted.numbers)
     while p < end:
-        stop = _line_end(p, end)
+        stop = line_end(p, end)
         p = _inside_border(p, stop, separator)
         for place in range(last + 1):
             if place == wanted.numbers:
                 after = _plain_number(p, stop, separator, &value) if p != NULL else <const char *>NULL
                 if after == NULL:
                     plain[0] = False
-                elif not _append(&wanted.read, &value, sizeof(value)):
+                elif not append(&wanted.read, &value, sizeof(value)):
                     return False
                 elif place != wanted.cells:
                     p = after
@@ -357,9 +167,9 @@ def columns(
         with nogil:
             complete = _take_all(p, starts, runs, &wanted, &plain)
     try:
-        copied = _finish(&wanted.copied, complete)
+        copied = finish(&wanted.copied, complete)
     finally:
-        read = _finish(&wanted.read, complete)
+        read = finish(&wanted.read, complete)
     return copied, numpy.frombuffer(read) if plain else None
 
 
@@ -385,10 +195,10 @@ cdef bint _slices(const char *p, const char *end, const long long[::1] bounds, B
     cdef const char *last
     cdef Py_ssize_t i
     while p < end:
-        stop, q = _line_end(p, end), p
-        if not _reserve(out, (stop - p + 1) * bounds.shape[0] + 2):
+        stop, q = line_end(p, end), p
+        if not reserve(out, (stop - p + 1) * bounds.shape[0] + 2):
             return False
-        while q < stop and _blank(q[0]):
+        while q < stop and is_blank(q[0]):
             q += 1
         if q < stop:
             out.data[out.size] = _opening(q)
@@ -417,7 +227,7 @@ def slices(bytes text not None, const long long[::1] bounds not None):
     else:
         with nogil:
             complete = _slices(p, p + size, bounds, &out)
-    return _finish(&out, complete)
+    return finish(&out, complete)
 
 
 cdef Py_ssize_t _numbers(const char *p, const char *end, char mark, double[::1] values) noexcept nogil:
@@ -426,7 +236,7 @@ cdef Py_ssize_t _numbers(const char *p, const char *end, char mark, double[::1] 
     for i in range(values.shape[0]):
         q = scan_decimal(p, end, mark, &values[i])
         if q == NULL or q[0] != c'\n':
-            values[i], others, q = NAN, others + 1, _line_end(p, end)
+            values[i], others, q = NAN, others + 1, line_end(p, end)
         p = q + 1
     return others
 

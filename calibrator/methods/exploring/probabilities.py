@@ -9,7 +9,7 @@ import numpy as np
 
 from calibrator.arrays import Flags, Floats, Integers
 from calibrator.methods.base import Conclusion, Results, Table
-from calibrator.methods.patterns import cell_columns, cells, observed, pattern_table, stepped
+from calibrator.methods.exploring.patterns import cell_columns, cells, observed, pattern_table, stepped
 from calibrator.study.model import Study
 
 THIN = 10

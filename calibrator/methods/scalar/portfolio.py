@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from calibrator.arrays import Flags, Floats
-from calibrator.methods import lines
-from calibrator.methods.archive import Archive, Search
-from calibrator.methods.driving import filled, foothold
-from calibrator.methods.evolution import Run, default_population, larger
-from calibrator.methods.trust_region import End, TrustRegion
+from calibrator.methods.scalar import lines
+from calibrator.methods.scalar.archive import Archive, Search
+from calibrator.methods.scalar.driving import filled, foothold
+from calibrator.methods.scalar.evolution import Run, default_population, larger
+from calibrator.methods.scalar.trust_region import End, TrustRegion
 
 MOST_VARIABLES = 200
 """Beyond this, a quadratic model takes too long to fit and too many points to learn."""

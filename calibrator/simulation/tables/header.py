@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from calibrator.simulation.table_shapes import CLOCK, DATE, Line, cells
-from calibrator.simulation.table_text import Text
+from calibrator.simulation.tables.shapes import CLOCK, DATE, Line, cells
+from calibrator.simulation.tables.text import Text
 
 _HEADER_LINES = 8
 _ALIGNED_COLUMNS = 1000

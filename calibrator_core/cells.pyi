@@ -3,17 +3,6 @@ from array import array
 import numpy as np
 from numpy.typing import NDArray
 
-def outline(text: bytes) -> tuple[bytes, memoryview]:
-    """The text with its numbers taken out, which is all that its layout depends on, and where its runs start.
-
-    A run is a stretch of lines of one shape. In a shape each number is `0`, each digit of a date is `0`, and blanks
-    are squeezed. The outline has a line for each run: a byte for `weight`; then `.` if the run shows that its commas
-    are no decimal marks, otherwise a blank; then the shape. The offsets of the runs end with the text's length.
-    """
-
-def weight(code: int) -> int:
-    """The number of lines in a run: exact up to 16, then rounded down to a power of two."""
-
 def split(line: bytes, separator: bytes) -> list[tuple[int, int]]:
     """Where each cell starts and ends, without its padding and quotes. A blank separator stands for any blanks."""
 

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from calibrator.arrays import Floats
-from calibrator.methods import surface, surrogate
-from calibrator.methods.archive import Archive, Search
-from calibrator.methods.distribution import Distribution
-from calibrator.methods.driving import foothold
+from calibrator.methods.scalar import surface, surrogate
+from calibrator.methods.scalar.archive import Archive, Search
+from calibrator.methods.scalar.distribution import Distribution
+from calibrator.methods.scalar.driving import foothold
 
 _TRUSTED = 0.85
 """The rank correlation with the latest errors at which the surrogate ranks the rest of a generation."""

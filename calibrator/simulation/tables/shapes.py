@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from calibrator_core import table as kernel
+from calibrator_core.cells import split
+from calibrator_core.outline import outline
 
 NUMBER, DATE, CLOCK, GAP, EMPTY, WORD = "NDCGEW"
 OVERFLOW = "O"
@@ -49,12 +50,12 @@ class Line(NamedTuple):
 
 
 def cells(line: bytes, separator: bytes) -> list[str]:
-    return [line[start:end].decode(errors="replace") for start, end in kernel.split(line, separator)]
+    return [line[start:end].decode(errors="replace") for start, end in split(line, separator)]
 
 
 def gap_shapes(missing: Iterable[str]) -> frozenset[str]:
     """The shapes of the words that mark a gap."""
-    return GAPS | {kernel.outline(word.lower().encode())[0][2:-1].decode() for word in missing} - {"0"}
+    return GAPS | {outline(word.lower().encode())[0][2:-1].decode() for word in missing} - {"0"}
 
 
 def _kind(cell: str, separator: bytes, pointed: bool, gaps: frozenset[str]) -> str:

@@ -7,8 +7,8 @@ from typing import TypeVar
 import numpy as np
 
 from calibrator.arrays import Floats
-from calibrator.methods.archive import Archive, Sample, Search
 from calibrator.methods.base import Problem, Results, Steps, Stepwise
+from calibrator.methods.scalar.archive import Archive, Sample, Search
 
 _IDLE = 30
 """Requests in a row that brought nothing new (large ones count for more), after which each gets an untried point."""

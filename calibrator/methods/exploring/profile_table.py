@@ -3,7 +3,7 @@
 import numpy as np
 
 from calibrator.methods.base import Conclusion, Table
-from calibrator.methods.bins import Bins
+from calibrator.methods.exploring.bins import Bins
 from calibrator.study.model import Study, Variable
 
 

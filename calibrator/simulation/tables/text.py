@@ -5,7 +5,8 @@ from array import array
 from functools import cached_property
 
 from calibrator.study.comparison import TableOptions, character_range
-from calibrator_core import table as kernel
+from calibrator_core.cells import slices
+from calibrator_core.outline import outline, weight
 
 _MARKS = ((b"\xff\xfe\0\0", "utf-32"), (b"\0\0\xfe\xff", "utf-32"), (b"\xff\xfe", "utf-16"), (b"\xfe\xff", "utf-16"))
 _PACKED = {
@@ -120,11 +121,11 @@ class Text:
             # As a comment, the marker's line can be a header but never a row.
             self.data = b"#" + self._whole[self._start :].removeprefix(b"#").removeprefix(b" ")
         if bounds:
-            self.data = kernel.slices(self.data, bounds)
-        self.outline, self.starts = kernel.outline(self.data)
+            self.data = slices(self.data, bounds)
+        self.outline, self.starts = outline(self.data)
         if b'"' in self.outline and any(shape.count(b'"') % 2 for shape in self.outline.split(b"\n")):
             self.data = re.sub(_QUOTED, lambda cell: cell[0].replace(b"\n", _FOLDED_BREAK), self.data)
-            self.outline, self.starts = kernel.outline(self.data)
+            self.outline, self.starts = outline(self.data)
         self._sliced = bool(bounds)
         self.consulted: dict[int, bytes] = {}
         """The runs whose very text, beyond their shape, has had a say in the layout."""
@@ -142,7 +143,7 @@ class Text:
 
     def weight(self, run: int) -> int:
         """Roughly, a run's number of lines."""
-        return kernel.weight(self.outlined[run][0])
+        return weight(self.outlined[run][0])
 
     def consult(self, run: int) -> list[bytes]:
         """The lines of a run."""

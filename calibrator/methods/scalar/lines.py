@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from calibrator.arrays import Flags, Floats
-from calibrator.methods.archive import Archive, Search
+from calibrator.methods.scalar.archive import Archive, Search
 
 _PATIENCE = 80
 """The points after which a line that has found no better dip is left."""

@@ -7,8 +7,8 @@ import unicodedata
 import numpy as np
 
 from calibrator.arrays import Floats
-from calibrator.simulation.table_shapes import GAPS
-from calibrator_core import table as kernel
+from calibrator.simulation.tables.shapes import GAPS
+from calibrator_core import cells as kernel
 
 MARKS = {"point": ".", "comma": ","}
 _GROUPED = {

@@ -6,9 +6,9 @@ at the ends of an observed table whatever may be a faulty row is a fault.
 
 from typing import NamedTuple
 
-from calibrator.simulation.table_header import Heading
-from calibrator.simulation.table_shapes import EMPTY, GAP, JOINED, NUMBER, WORD, Line
-from calibrator.simulation.table_text import TableError, Text
+from calibrator.simulation.tables.header import Heading
+from calibrator.simulation.tables.shapes import EMPTY, GAP, JOINED, NUMBER, WORD, Line
+from calibrator.simulation.tables.text import TableError, Text
 from calibrator.study.comparison import TableOptions
 
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from calibrator.arrays import Floats
-from calibrator.methods.archive import Archive, Search
-from calibrator.methods.quadratic import Fit
-from calibrator.methods.walls import Frame, Walls
+from calibrator.methods.scalar.archive import Archive, Search
+from calibrator.methods.scalar.quadratic import Fit
+from calibrator.methods.scalar.walls import Frame, Walls
 
 _MOST_VARIABLES = 15
 _MOST_POINTS = 3000

@@ -6,9 +6,9 @@ from enum import Enum, auto
 import numpy as np
 
 from calibrator.arrays import Flags, Floats
-from calibrator.methods.archive import Archive, Sample, Search
-from calibrator.methods.quadratic import Fit, Quadratic
-from calibrator.methods.walls import Frame, Walls
+from calibrator.methods.scalar.archive import Archive, Sample, Search
+from calibrator.methods.scalar.quadratic import Fit, Quadratic
+from calibrator.methods.scalar.walls import Frame, Walls
 
 _POISED = 1 / 3
 """The `knowledge` of the slope that is needed before a bad step is blamed on the radius."""

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from calibrator.arrays import Floats
-from calibrator.simulation import table_numbers
-from calibrator.simulation.table_layout import SEPARATORS, Layout, layouts
-from calibrator.simulation.table_numbers import MARKS, Unreadable
-from calibrator.simulation.table_text import TableError, Text, character_bounds, shown
+from calibrator.simulation.tables import numbers
+from calibrator.simulation.tables.layout import SEPARATORS, Layout, layouts
+from calibrator.simulation.tables.numbers import MARKS, Unreadable
+from calibrator.simulation.tables.text import TableError, Text, character_bounds, shown
 from calibrator.study.comparison import TableOptions, character_range
-from calibrator_core import table as kernel
+from calibrator_core import cells as kernel
 
 _KEPT_LAYOUTS = 16
 
@@ -33,7 +33,7 @@ class Table:
         if plain is None or options.decimal == "comma" or len(layout.values) > 1:
             self.values = [self.numbers(cells) for cells in self.value_cells]
         else:
-            self.values = [table_numbers.masked(plain, options.missing)]
+            self.values = [numbers.masked(plain, options.missing)]
 
     @cached_property
     def value_cells(self) -> list[bytes]:
@@ -62,12 +62,12 @@ class Table:
         readings, faults = {}, []
         for name in [declared] if declared else MARKS if self.layout.commas else ["point"]:
             try:
-                readings[name] = table_numbers.read(cells, MARKS[name], missing)
+                readings[name] = numbers.read(cells, MARKS[name], missing)
             except Unreadable as fault:
                 faults.append(fault.row)
         if not readings:
             mend = '; mend it, or if it marks a gap, name it in missing="…"' if self.options.observed else ""
-            if len(faults) == 2 and table_numbers.shown_marks(cells.split(b"\n")[max(faults)]):
+            if len(faults) == 2 and numbers.shown_marks(cells.split(b"\n")[max(faults)]):
                 raise self.error(cells, max(faults), "has another decimal mark than the rows above; use one throughout")
             raise self.error(
                 cells, max(faults), f"is not a number{f' with a decimal {declared}' * bool(declared)}{mend}"
@@ -79,7 +79,7 @@ class Table:
 
     def _settle(self, cells: bytes, readings: dict[str, Floats]) -> str:
         """The decimal mark of a column like `1,234`, from the table's other columns."""
-        marks = set().union(*(table_numbers.shown_marks(self.cells(place)) for place in range(self.layout.width)))
+        marks = set().union(*(numbers.shown_marks(self.cells(place)) for place in range(self.layout.width)))
         if len(marks) == 1:
             return marks.pop()
         if not marks and b"," not in cells:

@@ -1,0 +1,1 @@
+"""The parts of the methods that map a space: `profile`, `pse`, `ppse`, `nsga2` and `dichotomic`."""
