@@ -207,6 +207,15 @@ def test_probes_count_against_the_budget(folder, workers):
     assert len(folder.calls) == 40 == folder.summary["evaluations"] + folder.summary["probes"]
 
 
+def test_a_raised_budget_still_pays_for_the_earlier_probes(folder):
+    sweep(folder, 100, "[ $x -ge 12 ] || exit 1", 'budget="20"')
+    folder.run("-t", 1)
+    probes = folder.summary["probes"]
+    folder.edit('budget="20"', 'budget="60"')
+    folder.run("--resume")
+    assert len(folder.calls) == 60 and folder.summary["probes"] == probes > 0
+
+
 def test_when_everything_starts_to_fail_a_resume_runs_the_streak_again(folder):
     sweep(folder, 5000, "[ $x != 20 ] || [ -e mended ] || touch down; [ ! -e down ] || exit 9")
     assert "--resume" in folder.run("-t", 1, status=1).stderr

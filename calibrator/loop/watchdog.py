@@ -32,8 +32,8 @@ class Watchdog:
         run_now: Callable[[list[Evaluation]], None],
     ) -> None:
         self.patience = PATIENCE if budget is None else min(PATIENCE, max(budget // 2, 1))
-        self.probes = 0
-        """They were simulated, so they count against the budget."""
+        self.probes = sum(-1 - place in record.past.evaluations for place in range(PATIENCE))
+        """They count against the budget, also those of an earlier invocation that this one has no need of."""
         self.worked: Evaluation | None = None
         self.streak: list[Evaluation] = []
         """The failures since something last worked. Where the set-up is to blame, `--resume` runs them again."""
@@ -82,9 +82,11 @@ class Watchdog:
         probes = [Evaluation(-1 - place, point) for place, point in enumerate(feasible)]
         if not probes:
             return
-        while self.probes < len(probes) and not self._stop.reason:
-            wave = probes[self.probes : 2 * self.probes + 1]  # Doubling, so that few are spent where one would do.
-            self.probes += len(wave)
+        done = 0
+        while done < len(probes) and not self._stop.reason:
+            wave = probes[done : 2 * done + 1]  # Doubling, so that few are spent where one would do.
+            done += len(wave)
+            self.probes = max(self.probes, done)
             if self._any_works(wave):
                 return
         text = f"the first {failures} evaluations failed, and so did {len(probes)} probes spread over the whole space"
