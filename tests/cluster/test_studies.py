@@ -156,7 +156,12 @@ def test_steady_and_islands_keep_to_the_budget_and_record_every_run(folder, mpir
         "pse": '<observable name="a" step="0.1"/><observable name="b" step="0.1"/>',
         "profile": "",
     }
-    folder.script("model", 'echo "$1 $2 $3" >> "$STUDY/calls"; echo "$PPID" >> "$STUDY/ranks-$1"; echo "$2 $3"')
+    # No run ends before each rank has begun one: on a busy machine, rank 0 could otherwise make them all.
+    folder.script(
+        "model",
+        'echo "$1 $2 $3" >> "$STUDY/calls"; echo "$2 $3"; at="$STUDY/rank-$1"; : > "$at-$PPID"\n'
+        'until set -- "$at"-*; [ $# -ge 3 ]; do sleep 0.01; done',
+    )
     names = [f"{algorithm}-{schedule}" for algorithm in studies for schedule in ("steady", "islands")]
     for name in names:
         algorithm, schedule = name.split("-")
@@ -173,7 +178,7 @@ def test_steady_and_islands_keep_to_the_budget_and_record_every_run(folder, mpir
         rows = folder.table()
         assert called.total() == folder.summary["simulated"] == 90
         assert {(float(row["x"]), float(row["y"])) for row in rows} == set(called)
-        assert len(set(folder.lines(f"ranks-{name}"))) == 3
+        assert len(list(folder.path.glob(f"rank-{name}-*"))) == 3
         if name.startswith("profile"):
             assert all(float(row["error"]) == float(row["x"]) for row in rows)
         else:
