@@ -18,7 +18,8 @@ from calibrator.listener import Listener
 from calibrator.loop import stop as stops
 from calibrator.result import Interrupted, Result, StudyFailed, result_of
 from calibrator.results.changes import check_unchanged, fingerprints, name_of
-from calibrator.results.folder import Destination, choose_destination, claim
+from calibrator.results.destination import Destination, choose_destination
+from calibrator.results.folder import claim
 from calibrator.results.journal import Journal
 from calibrator.results.kept import FailureKeeper
 from calibrator.results.outcome import Outcome
@@ -90,7 +91,7 @@ def invoke(options: Options, crew: Crew, listener: Listener) -> Result:
             faults = [outcome.message] if outcome.status == "failed" else []
             ending = {"end": outcome.status, "reason": outcome.reason, "evaluations": len(outcome.history)}
             for step in (
-                lambda: journal.note(**ending, redo=outcome.redo, time=time.time(), versions=_versions()),
+                lambda: journal.note(**ending, redo=outcome.redo, time=time.time(), versions=_versions(study)),
                 lambda: write_results(plan, scorer, outcome, summary, destination),
             ):
                 faults += _fault_of(step)
@@ -155,10 +156,14 @@ def _journal(
         yield journal, token
 
 
-def _versions() -> dict[str, str]:
+def _versions(study: Study) -> dict[str, str]:
     """Of the libraries that the history depends on."""
-    modules = {"NumPy": "numpy", "SciPy": "scipy", "cma": "cma"}
+    modules = {"NumPy": "numpy", "SciPy": "scipy"}
     used = {name: str(sys.modules[module].__version__) for name, module in modules.items() if sys.modules.get(module)}
+    if study.algorithm in ("auto", "cmaes"):  # These keep pycma out of `sys.modules`.
+        from importlib.metadata import version
+
+        used["cma"] = version("cma")
     return {"Python": sys.version.split()[0], **used}
 
 
@@ -201,9 +206,10 @@ def _tally(summary: dict[str, Any], outcome: Outcome) -> str:
         stops.SIGNAL: "Interrupted",
     }.get(outcome.reason, "Finished")
     counts = [f"{summary[key]:,} {key}" for key in ("cached", "infeasible") if summary[key]]
-    counts += [f"{count:,} failed by {kind.replace('_', ' ')}" for kind, count in summary["failures"].items()]
+    if kinds := [f"{count:,} {kind}" for kind, count in summary["failures"].items()]:
+        counts.append(f"{summary['failed']:,} failed: {', '.join(kinds)}")
     evaluations = f"{summary['evaluations']:,} evaluation{'s' * (summary['evaluations'] != 1)}"
-    details = f" ({', '.join(counts)})" if counts else ""
+    details = f" ({'; '.join(counts)})" if counts else ""
     return f"{'Stopped' if outcome.status == 'failed' else opening}: {evaluations}{details} in {outcome.seconds:.1f} s"
 
 

@@ -13,7 +13,7 @@ from calibrator.listener import Listener, duration
 from calibrator.loop.stop import Stop
 from calibrator.methods.space import Space
 from calibrator.result import Interrupted
-from calibrator.results.folder import choose_destination
+from calibrator.results.destination import choose_destination
 from calibrator.results.kept import last_lines, shell_line
 from calibrator.search import create_method
 from calibrator.simulation import failure

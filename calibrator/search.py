@@ -25,6 +25,7 @@ from calibrator.simulation.scorer import Scorer
 SCHEDULES: dict[str, type[Schedule]] = {"generational": Generational, "steady": Steady, "islands": Islands}
 STALL = 5000
 """Cached and infeasible points in a row, after which a search that only a budget would end gives up."""
+_OWN_ENDS = (stops.BROKEN, *stops.FINISHED)
 
 
 def create_method(scorer: Scorer, *, noisy: bool, first_budget: int | None = None) -> Method:
@@ -231,24 +232,19 @@ class Search:
             cause = "no evaluation succeeded" if ledger.failed else "no point met the constraints; widen them"
             message = "; ".join(filter(None, [message, cause]))
         best = best_of(conclusion, ledger.best, ledger.history, self._batcher.notation) if self._study.scored else None
-        blocks = self._commentary.end(self._method, best, conclusion, seconds)
-        busy = min(self._run_seconds / (workers * seconds), 1.0) if seconds else 0.0
-        budget, probes = self._budget, self._watchdog.probes
         return Outcome(
-            status,
-            reason,
-            message,
-            ledger.history,
-            best,
-            conclusion,
-            blocks,
-            budget,
-            probes,
-            redo,
-            seconds,
-            workers,
-            busy,
+            status=status,
+            reason=reason,
+            message=message,
+            history=ledger.history,
+            best=best,
+            conclusion=conclusion,
+            budget=self._budget,
+            noisy=self._method.problem.noisy,
+            probes=self._watchdog.probes,
+            blocks=self._commentary.end(self._method, best, conclusion, seconds),
+            redo=redo,
+            seconds=seconds,
+            workers=workers,
+            busy=min(self._run_seconds / (workers * seconds), 1.0) if seconds else 0.0,
         )
-
-
-_OWN_ENDS = (stops.BROKEN, *stops.FINISHED)

@@ -45,6 +45,23 @@ def test_bad_usage_has_status_2(folder, arguments):
     assert done.stderr and not done.stdout and not folder.calls
 
 
+def test_a_command_may_follow_its_options_and_a_misspelt_one_is_named(folder):
+    folder.classic('nsimulations="5"')
+    assert "on 3 workers" in folder.command("-v", "-t", 3, "check", "input.xml").stdout
+    assert 'did you mean "check"?' in folder.command("chek", "input.xml", status=2).stderr
+    assert len(folder.calls) == 1
+    (folder / "input.xml").rename(folder / "report")
+    folder.command("--no-report", "-o", "check", "report")
+    assert (folder / "check" / "summary.json").exists()
+
+
+def test_an_objective_and_an_observable_may_share_a_name(folder):
+    children = '<objective name="speed"/><observable name="speed" index="2"/>'
+    folder.classic('nsimulations="1"', body='echo 3 4 > "$2"', children=children)
+    folder.run()
+    assert folder.summary["best"]["outputs"] == {"speed": 3, "observable_speed": 4}
+
+
 def test_quiet_and_verbose(folder):
     folder.classic('nsimulations="5"')
     quiet, verbose = folder.run("-q"), folder.command("run", "-v", "--no-report", "input.xml")

@@ -21,8 +21,26 @@ class _RunByDefault(click.Group):
         if not args and not ctx.resilient_parsing:
             raise click.UsageError('Name a main file, as in "calibrate input.xml".', ctx)
         if args and args[0] not in (*self.commands, "-h", "--help", "--version"):
-            args = ["run", *args]
+            args = self._with_command(ctx, args)
         return super().parse_args(ctx, args)
+
+    def _with_command(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """A command may stand after options, or be misspelt. A file of that name comes first."""
+        options = [each for each in self.commands["run"].params if isinstance(each, click.Option)]
+        valued = {name for each in options if not each.is_flag for name in each.opts}
+        for place, word in enumerate(args):
+            if word.startswith("-") or (place and args[place - 1] in valued):
+                continue
+            if os.path.isfile(word) or not word.isalpha():
+                break
+            if word in self.commands:
+                return [word, *args[:place], *args[place + 1 :]]
+            from calibrator.study.kinds import closest
+
+            if not ctx.resilient_parsing and (guess := closest(word, self.commands)):
+                raise click.UsageError(f'There is no command or main file "{word}"; did you mean "{guess}"?', ctx)
+            break
+        return ["run", *args]
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         """The options are those of `run`."""
@@ -168,7 +186,7 @@ def report(input_or_dir: str, verbose: bool) -> None:
       calibrate report second-try
     """
     from calibrator.report import write_report
-    from calibrator.results.folder import default_folder
+    from calibrator.results.destination import default_folder
 
     click.echo(write_report(Path(input_or_dir) if os.path.isdir(input_or_dir) else default_folder(input_or_dir)))
 

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from calibrator.errors import CalibratorError
-from calibrator.rebuild import invocations, refresh
+from calibrator.rebuild import refresh
 from calibrator.report.contents import Contents
 from calibrator.report.page import Page, compose
-from calibrator.results.folder import write_file
-from calibrator.results.journal import cannot_write
+from calibrator.results.files import cannot_write, write_file
+from calibrator.results.past import invocations
 
 _OUR_FIGURE = re.compile(
     r"(fit|correlations|profiles|probabilities|patterns|discovery|front|intervals|progress|variables|outputs|failures)"

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from calibrator.arrays import Flags, Floats
-from calibrator.rebuild import EVALUATIONS, SUMMARY, TABLES, Invocations
+from calibrator.rebuild import EVALUATIONS, SUMMARY, TABLES
 from calibrator.results.folder import is_in_use
+from calibrator.results.past import Invocations
 from calibrator.results.tables import cell
 from calibrator.simulation.failure import INFEASIBLE, OK
 from calibrator.study.model import Study
@@ -80,8 +81,7 @@ class Contents:
 
     @property
     def noisy(self) -> bool:
-        study = self.study
-        return "rescored" in self.summary or study.replications > 1 or study.reevaluate > 0 or "@seed@" in study.source
+        return bool(self.summary.get("noisy", "rescored" in self.summary))
 
     def best_value(self, place: int) -> float:
         """As in `History.values`; NaN where no point is best."""

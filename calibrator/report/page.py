@@ -12,10 +12,11 @@ import numpy as np
 from calibrator.report import answer, cautions
 from calibrator.report.canvas import WIDTH, drawing
 from calibrator.report.contents import Contents
+from calibrator.report.correlations import correlation_section
 from calibrator.report.failures import failure_section
 from calibrator.report.fits import fit_section
 from calibrator.report.front import front_section
-from calibrator.report.intervals import correlation_section, interval_section
+from calibrator.report.intervals import interval_section
 from calibrator.report.patterns import pattern_section, probability_section
 from calibrator.report.profiles import profile_section
 from calibrator.report.progress import progress_section

@@ -11,7 +11,6 @@ from calibrator.report.axis import Axis
 from calibrator.report.canvas import BLUE, GREEN, INK, RED, SKY, Sheet
 from calibrator.report.contents import Contents
 from calibrator.report.section import Chart, Section, charts
-from calibrator.report.words import count
 
 _MOST_OUTPUT_PANELS = 20
 _WIDEST_RATIO = 1e8
@@ -57,9 +56,7 @@ def progress_section(contents: Contents) -> Section | None:
 
 def _remark(y: Axis, errors: Floats) -> str:
     beyond = y.beyond(errors)
-    return f" {count(beyond, 'error')} beyond the axis {'is' if beyond == 1 else 'are'} drawn at its end." * bool(
-        beyond
-    )
+    return f" Errors beyond the axis ({beyond:,}) are drawn at its end." if beyond else ""
 
 
 def _strip(contents: Contents) -> str:

@@ -46,9 +46,8 @@ def _stamp(path: Path) -> tuple[int, int]:
     return status.st_size, status.st_mtime_ns
 
 
-def recorded_study(past: Past) -> Study:
-    """The study as its last invocation read it, with the seed of its main file."""
-    start = past.starts[-1]
+def recorded_study(start: dict[str, Any]) -> Study:
+    """The study as an invocation read it, with the seed of its main file."""
     return parse_study(start["main"], start["file"], Path(start["folder"]))
 
 
@@ -58,7 +57,7 @@ def check_unchanged(study: Study, seed: int | None, prints: dict[str, str], past
     anew = "undo that, or leave out --resume to start anew"
     changes = [
         study.at(line, f"{what} since the study began; {anew}")
-        for line, what in _differences("calibrate", "", recorded_study(past), study)
+        for line, what in _differences("calibrate", "", recorded_study(start), study)
     ]
     if seed not in (None, start["seed"]):
         changes.append(Finding(study.file, None, f"the study began with seed {start['seed']}, not {seed}; {anew}"))

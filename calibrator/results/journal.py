@@ -12,6 +12,7 @@ from typing import Any
 from calibrator.arrays import Residuals
 from calibrator.errors import CalibratorError
 from calibrator.results import residuals as store
+from calibrator.results.files import cannot_write
 from calibrator.results.past import JOURNAL, Past
 from calibrator.simulation.failure import OK
 from calibrator.simulation.records import Evaluation, Part
@@ -20,6 +21,7 @@ from calibrator.study.values import AGENTS, SEPARATOR
 from calibrator_core.files import write_at
 
 _SYNC_SECONDS = 1.0
+_NO_SYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP)
 
 
 class Record:
@@ -71,10 +73,6 @@ class _File:
         if self._synced != (size := self.size):
             getattr(os, "fdatasync", os.fsync)(self.descriptor)
             self._synced = size
-
-
-def cannot_write(path: Path | str, error: OSError) -> CalibratorError:
-    return CalibratorError(f"{path}: cannot write ({error.strerror}); make room there, or check that you may write")
 
 
 class StoredRecord(Record):
@@ -204,6 +202,3 @@ class Journal(StoredRecord):
                         os.fsync(folder)
                     finally:
                         os.close(folder)
-
-
-_NO_SYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP)

@@ -1,5 +1,6 @@
 """All that a search found: what the results are written from."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from calibrator.methods.base import Conclusion
@@ -24,13 +25,14 @@ class Outcome(NamedTuple):
     history: list[Evaluation]
     best: Best | None
     conclusion: Conclusion
-    blocks: list[str]
-    """The `result` file."""
     budget: int | None
-    probes: int
-    redo: list[int]
+    noisy: bool
+    probes: int = 0
+    blocks: Sequence[str] = ()
+    """The `result` file."""
+    redo: Sequence[int] = ()
     """The ids of the failures that `--resume` is to run again."""
-    seconds: float
-    workers: int
-    busy: float
+    seconds: float = 0.0
+    workers: int = 0
+    busy: float = 0.0
     """The share of the workers' time that went into runs."""

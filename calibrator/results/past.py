@@ -1,12 +1,14 @@
 """Reads a journal: what earlier invocations of a study left. The format is described in docs/results.md."""
 
+import contextlib
 import gc
 import json
 import math
+import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +19,8 @@ from calibrator.study.values import AGENTS, SEPARATOR
 
 FORMAT = 1
 JOURNAL = "journal.jsonl"
+_OWN_RECORD = re.compile(rb'\n(\{"(?:start|end)": .*)')
+_BLOCK = 1 << 20
 
 
 class Past:
@@ -82,7 +86,7 @@ def read_past(folder: Path) -> Past:
                 return past
             past.header = _header(first, path)
             past.size = len(first)
-            while lines := stream.readlines(1 << 20):
+            while lines := stream.readlines(_BLOCK):
                 if not lines[-1].endswith(b"\n"):
                     lines.pop()
                 past.size += sum(map(len, lines))
@@ -101,6 +105,39 @@ def read_past(folder: Path) -> Past:
     if past.evaluations and not past.starts:
         raise InputError(Finding(str(path), 2, "the record of the study is damaged; restore the file from a copy"))
     return past if past.starts else Past()
+
+
+class Invocations(NamedTuple):
+    """The journal's records of the study itself."""
+
+    starts: list[dict[str, Any]]
+    ending: dict[str, Any] | None
+    """None if the last invocation was killed, or is still running."""
+
+
+def invocations(folder: Path) -> Invocations:
+    """Found without parsing the evaluations between them, unless the journal is damaged."""
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
+        if (found := _skim(folder / JOURNAL)).starts:
+            return found
+    past = read_past(folder)
+    if not past.starts:
+        cause = f"there is no {JOURNAL} with a study in it" if folder.is_dir() else "there is no such folder"
+        raise InputError(Finding(str(folder), None, f"{cause}; run the study first, or name its results folder"))
+    return Invocations(past.starts, past.ending)
+
+
+def _skim(path: Path) -> Invocations:
+    past = Past()
+    with open(path, "rb") as stream:
+        if json.loads(stream.readline())["format"] != FORMAT:
+            raise ValueError
+        stream.seek(0)
+        while block := stream.read(_BLOCK) + stream.readline():
+            block = b"\n" + block[: block.rfind(b"\n") + 1]
+            for match in _OWN_RECORD.finditer(block):
+                past._take(json.loads(match[1]))
+    return Invocations(past.starts, past.ending)
 
 
 def _header(line: bytes, path: Path) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from calibrator import __version__
 from calibrator.results.outcome import Outcome
+from calibrator.results.tables import distinct
 from calibrator.simulation.failure import INFEASIBLE, OK
 from calibrator.study.model import Study
 from calibrator.study.values import Notation
@@ -20,7 +21,11 @@ def summarise(study: Study, outcome: Outcome) -> dict[str, Any]:
         best = {"error": outcome.best.error}
         best["variables"] = Notation(study.variables, study.nagents).single(outcome.best.point)
         if outcome.best.outputs:
-            names = [reading.name for reading in (*study.objectives, *study.observables)]
+            names = distinct(
+                [],
+                objective=[each.name for each in study.objectives],
+                observable=[each.name for each in study.observables],
+            )
             best["outputs"] = dict(zip(names, outcome.best.outputs, strict=True))
     return {
         "status": outcome.status,
@@ -29,6 +34,7 @@ def summarise(study: Study, outcome: Outcome) -> dict[str, Any]:
         "algorithm": study.algorithm,
         "seed": study.seed,
         "budget": outcome.budget,
+        "noisy": outcome.noisy,
         "evaluations": len(outcome.history),
         "simulated": simulated,
         "cached": len(outcome.history) - simulated - statuses[INFEASIBLE],

@@ -9,8 +9,9 @@ from typing import Any
 
 from calibrator.errors import CalibratorError
 from calibrator.results import classic, tables
-from calibrator.results.folder import Destination, write_file
-from calibrator.results.journal import Record, cannot_write
+from calibrator.results.destination import Destination
+from calibrator.results.files import cannot_write, write_file
+from calibrator.results.journal import Record
 from calibrator.results.kept import keep_best
 from calibrator.results.outcome import Outcome
 from calibrator.results.summary import as_json, summarise

@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+from importlib.metadata import version
 
 import numpy as np
 import pytest
@@ -125,6 +126,15 @@ def test_a_noisy_study_leads_with_its_fresh_score(gallery):
     fresh = [float(row["error"]) for row in folder.table()][-folder.summary["rescored"]["evaluations"] :]
     error, doubt = map(float, re.search(r"error of (\S+) ± (\S+) on fresh seeds", page.lead).groups())
     assert (error, doubt) == (pytest.approx(np.mean(fresh), rel=0.01), pytest.approx(stats.sem(fresh), rel=0.06))
+
+
+def test_a_seed_in_a_template_counts_as_noise_before_any_rescoring(folder):
+    STUDIES["noisy"](folder)
+    folder.edit('budget="100"', 'threshold="0.1"')
+    folder.run()
+    page = reported(folder.results)
+    assert "rescored" not in folder.summary and "partly luck" in page.text("search")
+    assert f"cma {version('cma')}" in page.text("repeat")
 
 
 def test_profiles_show_the_bowl_and_where_it_is_valid(gallery):

@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 
-from calibrator import rebuild
+from calibrator import rebuild, retrace
 from calibrator.errors import InputError
 from calibrator.rebuild import refresh
 from tests.report.gallery import line
@@ -86,7 +86,7 @@ def test_the_journal_gives_the_tables_that_the_study_wrote(gallery, tmp_path, na
 def test_a_replay_that_would_take_too_long_changes_no_table(gallery, tmp_path, monkeypatch, name, limit):
     results = gallery(name)[0].results
     killed(results, tmp_path / "late")
-    monkeypatch.setattr(rebuild, limit, -1)
+    monkeypatch.setattr(retrace, limit, -1)
     refresh(tmp_path / "late")
     assert tables(tmp_path / "late") | {"summary.json": ""} == tables(results) | {"summary.json": ""}
 
@@ -109,8 +109,8 @@ def test_a_steady_study_is_rebuilt_too(folder):
 def test_a_method_that_cannot_be_replayed_leaves_the_evaluations(gallery, tmp_path, monkeypatch):
     results = gallery("line")[0].results
     killed(results, tmp_path / "late")
-    run = rebuild.Search.run
-    monkeypatch.setattr(rebuild.Search, "run", lambda search: [run(search), 1 / 0])
+    run = retrace.Search.run
+    monkeypatch.setattr(retrace.Search, "run", lambda search: [run(search), 1 / 0])
     assert "could not be retraced (ZeroDivisionError" in reported(tmp_path / "late").warnings
     assert tables(tmp_path / "late") | {"summary.json": ""} == tables(results) | {"summary.json": ""}
 
