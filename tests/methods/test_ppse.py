@@ -169,7 +169,7 @@ def test_a_study_interrupted_in_its_pilot_uses_the_first_batch_alone():
 @pytest.mark.parametrize("kept", [0, 700], ids=["in the pilot", "once frozen"])
 def test_evaluations_that_do_not_replay_enter_no_estimate(kept):
     before = run(main_file(2000, X, X), corner)
-    before.outcome.history[kept].point = before.outcome.history[kept + 1].point
+    before.spoil(kept)
     after = run(main_file(5000, X, X), corner, after=before)
     assert after.summary["simulated"] == 5000
     assert any(f"{2000 - kept:,} earlier evaluations" in warning for warning in after.conclusion.warnings)
