@@ -22,14 +22,21 @@ _PROPOSALS_PER_RUN = 10
 """Cached and infeasible points are free, so this many times the budget ends a study that finds little else."""
 _LEARNING = 24.0
 """How far a batch moves the shares, times the root of the number of batches: a short study must be bolder."""
+_CLOSE_ENOUGH = 0.01
+"""The share of a better point's gain over the first runs that the solution may lack, and still be the answer."""
 
 
 class _Scored(NamedTuple):
-    """A solution, run with identical agents."""
+    """A point that was run with identical agents."""
 
     values: Floats
     errors: Floats
-    position: Floats
+    position: Floats | None = None
+    """Where it is a solution, the midpoints that it stood for."""
+
+    @property
+    def good(self) -> Floats:
+        return self.errors[np.isfinite(self.errors)]
 
 
 def rewards_of(errors: Floats) -> Floats:
@@ -60,22 +67,32 @@ class Dichotomic(Stepwise):
         self._drawn = 0
         self._next_checkpoint = 0
         self._scored: list[_Scored] = []
+        self._lowest: tuple[float, Floats] | None = None
+        """The best run's error, and its middle agent's values."""
+        self._rival: _Scored | None = None
 
     def steps(self) -> Steps:
         yield from self._heuristic()
         # A study whose budget was raised first goes the way that it went before, so that its journal replays.
         for budget in sorted({min(self._first_budget, self._budget), self._budget}):
             nscores = min(max(budget // 20, 1), 10) if self.problem.noisy else 1
-            while self._partitions and self._spent < budget - nscores and self._drawn < _PROPOSALS_PER_RUN * budget:
-                yield from self._mixed_runs(min(self._size, budget - nscores - self._spent))
+            # The best run needs a score of its own where it may be a lucky draw, or a mixture of agents.
+            nrivals = nscores * (budget > 3 and (self.problem.noisy or self._nagents > 1))
+            searching = budget - nscores - nrivals
+            while self._partitions and self._spent < searching and self._drawn < _PROPOSALS_PER_RUN * budget:
+                yield from self._mixed_runs(min(self._size, searching - self._spent))
+            if self._lowest and (count := min(nrivals, budget - nscores - self._spent)) > 0:
+                results = yield np.tile(self._lowest[1], (count, 1))
+                self._note(results)
+                self._rival = _Scored(results.values[0], results.errors)
             if (count := min(nscores, budget - self._spent)) > 0:
                 position = self._solution()
                 results = yield self._values(np.tile(position, (count, 1, 1)))
-                self._spent += int(results.simulated.sum())
+                self._note(results)
                 self._scored.append(_Scored(results.values[0], results.errors, position))
 
     def adopt(self, results: Results) -> None:
-        self._spent += int(results.simulated.sum())
+        self._note(results)
         positions = self._positions(results)
         for first in range(0, len(positions) - _SMALLEST_LESSON + 1, self._lesson):
             rows = slice(first, first + self._lesson)
@@ -95,9 +112,17 @@ class Dichotomic(Stepwise):
             f"The search for {name} settled {_span(low, high)}." for name, (low, high) in solution.items()
         ]
         if idle:
-            conclusion.lines.append(f"No effect on the error was seen for {', '.join(idle)}: left at mid-range.")
-        self._add_score(conclusion)
+            conclusion.lines.append(f"No effect on the error was seen for {', '.join(idle)}.")
+        self._add_answer(conclusion, history)
         return conclusion
+
+    def _note(self, results: Results) -> None:
+        self._spent += int(results.simulated.sum())
+        if results.ok.any():
+            row = int(results.errors.argmin())
+            if self._lowest is None or results.errors[row] < self._lowest[0]:
+                agents = results.values[:, :, None] if results.agents is None else results.agents
+                self._lowest = float(results.errors[row]), np.sort(agents[row])[:, agents.shape[2] // 2]
 
     def _heuristic(self) -> Steps:
         """Each interval is given to all the agents at once, with the other variables at mid-range."""
@@ -110,7 +135,7 @@ class Dichotomic(Stepwise):
         for axis, rows in enumerate(np.split(positions, ends[:-1])):
             rows[:, 0, axis] = self._partitions[axis].probes(repeats)
         results = yield self._values(positions)
-        self._spent += int(results.simulated.sum())
+        self._note(results)
         for partition, errors in zip(self._partitions, np.split(results.errors, ends[:-1]), strict=True):
             # Adopted runs may have reshaped it meanwhile.
             if not partition.matters:
@@ -123,7 +148,7 @@ class Dichotomic(Stepwise):
             positions[0], self._next_checkpoint = self._solution(), self._drawn + _CHECKPOINT
         self._drawn += count
         results = yield self._values(positions)
-        self._spent += int(results.simulated.sum())
+        self._note(results)
         if checkpoint:
             self._scored.append(_Scored(results.values[0], results.errors[:1], positions[0, 0].copy()))
         self._learn(positions[int(checkpoint) :], results.errors[int(checkpoint) :])
@@ -174,28 +199,66 @@ class Dichotomic(Stepwise):
                 rows.append([partition.variable.name, *partition.ends(low, high), float(reward), float(share)])
         return Table(["variable", "minimum", "maximum", "reward", "share"], rows)
 
-    def _add_score(self, conclusion: Conclusion) -> None:
-        succeeded = [scored for scored in self._scored if np.isfinite(scored.errors).any()]
-        if not succeeded:
-            means = "; where its agents differed, its values are their means" if self._nagents > 1 else ""
-            conclusion.warnings.append(f"no solution has a score, so the best run is shown instead{means}")
+    def _add_answer(self, conclusion: Conclusion, history: Results) -> None:
+        """The latest solution that has a score, unless another point with identical agents is clearly better."""
+        means = "; where its agents differed, its values are their means" if self._nagents > 1 else ""
+        if self.study.threshold is not None and history.errors.min() < self.study.threshold:
+            conclusion.warnings.append(f"the run that passed the threshold is shown instead of a solution{means}")
             return
-        values, errors, position = succeeded[-1]
-        good = errors[np.isfinite(errors)]
-        conclusion.solution = values, float(np.mean(good) if self.study.aggregate == "mean" else np.median(good))
+        solution = next((scored for scored in reversed(self._scored) if len(scored.good)), None)
+        rival = self._best_rival(history)
+        if rival and solution and self._beats(rival, solution, history):
+            conclusion.warnings.append(
+                f"the midpoints of the intervals scored only {self._score(solution):.6g}, so the best point shown "
+                "is that of the best run instead; raise the budget and resume, to narrow the intervals"
+            )
+            answer = rival
+        elif solution:
+            answer = solution
+            if not self._is_final(solution):
+                fate = "gave no result" if self._is_final(self._scored[-1]) else "have not been run"
+                conclusion.warnings.append(
+                    f"the midpoints of the final intervals {fate}, "
+                    "so the best point shown is the latest solution that has a score"
+                )
+        else:
+            conclusion.warnings.append(
+                f"no solution has a score, so the best run is shown instead{'' if rival else means}"
+            )
+            if not rival:
+                return
+            answer = rival
+        good, count = answer.good, len(answer.errors)
+        conclusion.solution = answer.values, self._score(answer)
         if len(good) > 1:
             conclusion.lines.append(
-                f"The solution's error is the {self.study.aggregate} of {len(good)} evaluations, "
+                f"The best point's error is the {self.study.aggregate} of {len(good)} evaluations, "
                 f"from {good.min():.6g} to {good.max():.6g}."
             )
-        if len(good) < len(errors):
-            conclusion.warnings.append(f"{len(errors) - len(good)} of the solution's {len(errors)} evaluations failed")
-        if not np.array_equal(position, self._solution()):
-            failed = np.array_equal(self._scored[-1].position, self._solution())
-            conclusion.warnings.append(
-                f"the midpoints of the final intervals {'gave no result' if failed else 'have not been run'}, "
-                "so the best point shown is the latest solution that has a score"
-            )
+        if len(good) < count:
+            conclusion.warnings.append(f"{count - len(good)} of the best point's {count} evaluations failed")
+
+    def _best_rival(self, history: Results) -> _Scored | None:
+        """Without noise, the best of all the runs with identical agents."""
+        if self.problem.noisy:
+            return self._rival if self._rival and len(self._rival.good) else None
+        errors = history.errors
+        if history.agents is not None:
+            errors = np.where((history.agents == history.agents[:, :, :1]).all(axis=(1, 2)), errors, np.inf)
+        row = int(errors.argmin())
+        return _Scored(history.values[row], errors[[row]]) if np.isfinite(errors[row]) else None
+
+    def _beats(self, rival: _Scored, solution: _Scored, history: Results) -> bool:
+        first = np.sort(history.errors[history.ok][: self._lesson])
+        gain = max(float(first[len(first) // 2]) - self._score(rival), 0.0)
+        apart = float(solution.good.min()) - self._score(rival) > _CLOSE_ENOUGH * gain
+        return apart and not np.array_equal(rival.values, solution.values)
+
+    def _is_final(self, solution: _Scored) -> bool:
+        return solution.position is not None and np.array_equal(solution.position, self._solution())
+
+    def _score(self, scored: _Scored) -> float:
+        return float(np.mean(scored.good) if self.study.aggregate == "mean" else np.median(scored.good))
 
 
 def _span(low: float | str, high: float | str) -> str:

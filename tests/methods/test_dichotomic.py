@@ -121,6 +121,37 @@ def test_any_budget_ends_with_a_scored_solution(budget):
     assert (driven.history.agents[-1] == np.array(best(driven))[:, None]).all()
 
 
+@pytest.mark.parametrize("seeded", [False, True])
+@pytest.mark.parametrize("variable", [AGENT, 'minimum="0" maximum="1"'])
+def test_a_study_too_short_to_settle_reports_its_best_run_with_a_true_score(variable, seeded):
+    def error(x, seed=None):
+        return np.mean((x[0] - 0.05) ** 2 + 0.01 * x[1]) * (1 + 0.01 * math.sin(seed or 0))
+
+    driven = drive(main_file(12, variable, variable), error, seeded=seeded)
+    # Mid-range scores 0.2075.
+    assert driven.summary["best"]["error"] == pytest.approx(error(best(driven)), rel=0.011)
+    assert driven.summary["best"]["error"] < min(0.1, 1.5 * driven.history.errors.min())
+    assert driven.summary["simulated"] <= 12
+    assert "the best point shown is that of the best run" in driven.conclusion.warnings[0]
+
+
+@pytest.mark.parametrize("variable", [AGENT, 'minimum="0" maximum="1"'])
+def test_the_run_that_passed_the_threshold_is_the_best(variable):
+    driven = drive(main_file(200, variable, variable, root='threshold="0.03"'), bowl)
+    assert driven.summary["best"]["error"] == driven.history.errors[-1] < 0.03
+
+
+def test_a_weak_slope_is_seen_and_an_idle_variable_is_not():
+    def error(x, seed):
+        return 1000 + x[0].mean() + 0.9 * np.random.default_rng(seed).normal()
+
+    seen = [drive(main_file(400, AGENT, AGENT, root=f'seed="{seed}"'), error, seeded=True) for seed in range(12)]
+    idle = [each.summary["no_effect_seen"] for each in seen]
+    # Looking only for any difference between the ten intervals, it is seen one time in six.
+    assert idle.count(["v1"]) >= 6
+    assert all("v1" in names for names in idle)
+
+
 def test_an_interrupted_study_reports_a_solution_with_its_own_score():
     driven = run(main_file(2000, AGENT, AGENT), bowl, stop_at=700)
     assert driven.summary["status"] == "interrupted"
@@ -144,7 +175,7 @@ def test_a_raised_budget_replays_and_scores_again():
 
 def test_a_journal_that_does_not_replay_is_learnt_from():
     before = run(main_file(1000, AGENT, AGENT, AGENT, root='npopulation="40"'), bowl)
-    before.outcome.history[0].point = before.outcome.history[1].point
+    before.spoil(0)
     after = run(main_file(1100, AGENT, AGENT, AGENT, root='npopulation="40"'), bowl, after=before)
     # The last run, of the solution, is free if that was run before.
     assert after.summary["simulated"] == 1099 + after.history.simulated[-1]

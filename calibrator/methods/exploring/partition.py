@@ -15,11 +15,18 @@ _NARROWEST = 1e-9
 # The test of whether a variable matters is made again after every batch, so each look must be strict.
 _SIGNIFICANCE = 1e-4
 _HEURISTIC_WEIGHT = 3.0
-_FOLLOWERS = 0.7
+_FOLLOWERS = 0.85
 """The share of a run's agents that take its leading interval."""
 # In shares of the draws: halve an interval above the first; merge neighbours that together fall below the others.
 _SPLIT, _UNSPLIT, _ABANDONED = 0.25, 0.1, 0.01
 _LEAST_SHARE = 1e-4
+
+
+def _chance(sums: Floats, covariance: Floats) -> float:
+    """How likely normal sums with this covariance are to lie so far from 0."""
+    variances, directions = np.linalg.eigh(covariance)
+    seen = variances > 1e-9
+    return float(chdtrc(seen.sum(), np.sum((sums @ directions[:, seen]) ** 2 / variances[seen]))) if seen.any() else 1.0
 
 
 class Partition:
@@ -137,13 +144,17 @@ class Partition:
         return self._space.unwarp(low + positions[:, None] * (high - low))[:, 0]
 
     def _is_associated(self, use: Floats, surplus: Floats) -> bool:
-        """A permutation test in its χ² form, over all batches: do the rewards go with the intervals used?"""
+        """Permutation tests in their χ² form, over all batches: do the rewards go with the intervals used?
+
+        One looks for any difference. The others look only for a slope and for a bend, and so need fewer runs.
+        """
         self._association += surplus @ use
         self._covariance += use.T @ use * (surplus @ surplus) / (len(surplus) - 1)
-        variances, directions = np.linalg.eigh(self._covariance)
-        seen = variances > 1e-9
-        statistic = np.sum((self._association @ directions[:, seen]) ** 2 / variances[seen])
-        return bool(seen.any() and chdtrc(seen.sum(), statistic) < _SIGNIFICANCE)
+        powers = (self.edges[:-1] + self.edges[1:] - 1.0)[:, None] ** [1, 2]
+        shapes = [np.eye(len(self))] + ([] if self.variable.choices else [powers[:, :1], powers])
+        return any(
+            _chance(self._association @ shape, shape.T @ self._covariance @ shape) < _SIGNIFICANCE for shape in shapes
+        )
 
     def _split(self) -> None:
         shares = self.shares()
