@@ -16,6 +16,8 @@ from calibrator.methods.space import Space
 
 CHUNK = 1024
 """The points of one `ask`. A pass may be far too large to hold."""
+FUTILE = 1000
+"""After this many cached and infeasible points in a row, Monte-Carlo stops replacing them in that pass."""
 
 
 class _Best:
@@ -93,6 +95,9 @@ class Passes(Method):
         """How far the next ranges reach beyond the best points, on each side."""
         return 0.5 * self.study.tolerance * spread
 
+    def account(self, results: Results, *, last: bool) -> None:
+        """Hear what a pass's points cost. After the `last` of them, the pass may still be made longer."""
+
     def ask(self) -> Floats:
         if self._climb is None and self.passes_left and not self._outstanding and self.sent >= self.pass_size():
             self._end_sampling()  # Adopted points have used up the rest of the pass's budget.
@@ -113,6 +118,7 @@ class Passes(Method):
         points = self._outstanding.popleft()
         if self._climb is None:
             self._of_pass.add(points, results.values, results.errors)
+            self.account(results, last=not self._outstanding and self.sent >= self.pass_size())
             if not self._outstanding and self.sent >= self.pass_size():
                 self._end_sampling()
             return
@@ -228,11 +234,13 @@ class Orthogonal(_Grid):
 
 
 class MonteCarlo(Passes):
-    """Uniform points: `nsimulations` a pass, or else an equal share of the budget that the climbs leave."""
+    """Uniform points: `nsimulations` a pass, or else until it has spent its share of what the climbs leave."""
 
     def __init__(self, problem: Problem) -> None:
-        self._drawn = 0
+        self._start_due = True
         self._paid_outside = 0
+        """The budget that earlier passes and adopted points have spent."""
+        self._paid = self._free_in_a_row = self._lengthened_to = 0
         super().__init__(problem)
 
     def sampling_cost(self) -> int:
@@ -246,17 +254,42 @@ class MonteCarlo(Passes):
         return max(self.budget // 2, niterations)
 
     def pass_size(self) -> int:
-        if self.study.nsimulations is not None:
-            return self.study.nsimulations
-        left = self.sampling_cost() - self._paid_outside - (self._drawn - self.sent)
-        return max(-(-left // self.passes_left), 1)
+        return self.study.nsimulations or max(self._share(), self._lengthened_to)
+
+    def _share(self) -> int:
+        return max(math.ceil((self.sampling_cost() - self._paid_outside) / self.passes_left), 1)
 
     def sample(self, count: int) -> Floats:
         values = self.ranges.from_unit(self.rng.random((count, self.ranges.dimension)))
-        if self._drawn == 0 and self.space.has_start:
+        if self._start_due and self.space.has_start:
             values[0] = self.space.start()
-        self._drawn += count
+        self._start_due = False
         return values
+
+    def account(self, results: Results, *, last: bool) -> None:
+        if self.study.nsimulations:
+            return
+        paid, count = np.flatnonzero(results.simulated), len(results.ids)
+        self._paid += len(paid)
+        self._free_in_a_row = count - 1 - int(paid[-1]) if len(paid) else self._free_in_a_row + count
+        if last and not self._lengthen():
+            self._paid_outside += self._paid
+            self._paid = self._free_in_a_row = self._lengthened_to = 0
+
+    def _lengthen(self) -> bool:
+        """Add points in place of the free ones: enough to keep the workers busy, but hardly ever too many."""
+        missing = self._share() - self._paid
+        if missing <= 0 or not self.ranges.dimension:
+            return False
+        if self._free_in_a_row >= FUTILE:
+            self.events.append(f"The pass ends early: its last {FUTILE:,} points were all infeasible or seen before")
+            return False
+        # Both counts get a margin of two standard deviations.
+        rate = (1 + math.sqrt(self._paid)) ** 2 / self.sent
+        count = max(missing, min(int((missing - 2 * math.sqrt(missing)) / rate), self.sent + FUTILE))
+        self._lengthened_to = self.sent + count
+        self.planned = (self.planned or 0) + count
+        return True
 
     def adopt(self, results: Results) -> None:
         super().adopt(results)

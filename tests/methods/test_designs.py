@@ -59,6 +59,26 @@ def test_sobol_fills_every_box_of_a_net_also_across_a_resume():
 
 
 @pytest.mark.parametrize("algorithm", ["lhs", "sobol"])
+def test_infeasible_points_leave_the_budget_to_others(algorithm):
+    def text(root):
+        return main_file(algorithm, root).replace("</c", '<constraint require="a > 0.75"/></c')
+
+    before = run(text('budget="64"'), sum)
+    # Any 64 points of either design have 16 in each quarter of a range.
+    assert (before.summary["simulated"], before.history.simulated[:64].sum()) == (64, 16)
+    assert 3 * 64 < before.summary["evaluations"] <= 4 * 64
+    assert run(text('budget="100"'), sum, after=before).summary["simulated"] == 100
+    assert drive(text('budget="64" nsimulations="128"'), sum).summary["evaluations"] <= 128
+
+
+@pytest.mark.parametrize("algorithm", ["lhs", "sobol"])
+def test_a_design_over_fewer_points_than_its_budget_runs_them_all_and_ends(algorithm):
+    variables = '<variable name="a" minimum="0" maximum="1" format="%.1f"/><variable name="c" choices="p,q"/>'
+    driven = drive(f'<calibrate algorithm="{algorithm}" budget="30">{variables}</calibrate>', sum)
+    assert (driven.summary["simulated"], driven.summary["status"]) == (22, "finished")
+
+
+@pytest.mark.parametrize("algorithm", ["lhs", "sobol"])
 def test_a_design_of_fixed_variables_runs_one_point(algorithm):
     text = f'<calibrate algorithm="{algorithm}" budget="9"><variable name="a" minimum="2" maximum="2"/></calibrate>'
     assert drive(text, sum).summary["simulated"] == 1

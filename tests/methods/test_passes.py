@@ -207,17 +207,37 @@ def test_monte_carlo_shares_the_budget_among_its_passes_and_climbs():
     assert spreads[0] > 2 * spreads[1] > 4 * spreads[2] > 0
 
 
+@pytest.mark.parametrize(
+    ("variable", "constraint"), [(X, '<constraint require="v0 > 0.9"/>'), (f'{X} precision="2"', "")]
+)
+@pytest.mark.parametrize("passes", [1, 2])
+def test_monte_carlo_replaces_free_points_until_the_budget_is_spent(variable, constraint, passes):
+    text = main_file(f'algorithm="Monte-Carlo" budget="80" niterations="{passes}" nbest="40"', variable)
+    driven = drive(text.replace("</c", f"{constraint}</c"), sum)
+    assert driven.summary["evaluations"] > driven.summary["simulated"] == 80
+    assert len(ranges(driven)) == passes
+
+
+def test_a_pass_that_finds_nothing_new_ends_and_says_so():
+    text = main_file('algorithm="Monte-Carlo" budget="50" climbing="coordinates" nsteps="1"', 'choices="a,b,c"')
+    driven = drive(text, sum)
+    assert driven.summary["simulated"] == 3
+    assert 1000 < driven.summary["evaluations"] < 2000
+    assert len(driven.outcome.blocks) == 2
+    assert "all infeasible or seen before" in driven.heard.notes[0]
+
+
 def test_adopted_points_count_against_the_budget_and_guide_the_next_pass():
     def text(budget):
-        return main_file(f'algorithm="Monte-Carlo" budget="{budget}" niterations="2" nbest="4"', X)
+        return main_file(f'algorithm="Monte-Carlo" budget="{budget}" niterations="2" nbest="4"', f'{X} format="%.17g"')
 
     def error(x):
         return abs(x[0] - 0.3)
 
     before = run(text(3000), error)
     after = run(text(9000), error, after=before)
-    assert after.history.values[:3000].tolist() == before.history.values.tolist()
+    assert after.history.values[: before.summary["evaluations"]].tolist() == before.history.values.tolist()
     assert len(ranges(after)) == 2
-    assert after.summary["evaluations"] == 9000 + before.summary["cached"]
+    assert (before.summary["simulated"], after.summary["simulated"]) == (3000, 9000)
     # The first pass alone brings its four best points within about 1e-3 of the optimum.
     assert np.abs(after.history.values[-1000:] - 0.3).max() < 1e-5
