@@ -1,8 +1,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-def ranks(objectives: NDArray[np.float64], limit: int = -1) -> NDArray[np.int64]:
-    """Each row's front, from 0. With a `limit`, all later fronts get that number, which is quicker."""
+def front(objectives: NDArray[np.float64]) -> NDArray[np.int64]:
+    """The places of the rows that no other dominates, in order. Unlike `ranks`, it suits a whole history."""
+
+def ranks(objectives: NDArray[np.float64]) -> NDArray[np.int64]:
+    """Each row's front, from 0."""
 
 def crowding(objectives: NDArray[np.float64], rank: NDArray[np.int64]) -> NDArray[np.float64]:
     """Each row's crowding distance within its front; +inf at the extremes of each objective that varies there."""

@@ -4,7 +4,9 @@ import numpy as np
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
-from libc.string cimport memmove
+
+# The most points in a node that is not divided.
+cdef Py_ssize_t LEAF = 8
 
 
 cdef inline bint dominates(const double *one, const double *other, Py_ssize_t width) noexcept nogil:
@@ -24,36 +26,76 @@ cdef checked(const double[:, ::1] objectives):
     return array
 
 
-cdef outside_front_of_three(const double[:, ::1] objectives):
-    # In lexicographic order, only the front's staircase in the last two objectives can dominate the next point.
-    cdef const Py_ssize_t[::1] order = np.lexsort(checked(objectives).T[::-1])
-    result = np.zeros(objectives.shape[0], dtype=np.int64)
-    cdef int64_t[::1] rank = result
-    cdef Py_ssize_t[::1] stairs = np.empty(objectives.shape[0] + 1, dtype=np.intp)
-    cdef Py_ssize_t i, point, low, high, middle, count = 0
+cdef class Tree:
+    """A k-d tree of points. Node i has the children 2i + 1 and 2i + 2, and its corner is its points' lowest values."""
+
+    cdef double[:, ::1] points, corners
+    cdef Py_ssize_t[::1] rows
+    cdef Py_ssize_t width
+
+    def __init__(self, array):
+        self.points, self.rows, self.width = array.copy(), np.arange(len(array), dtype=np.intp), array.shape[1]
+        self.corners = np.full((4 * len(array) // LEAF + 4, self.width), np.inf)
+        with nogil:
+            self.build(0, 0, self.rows.shape[0], 0)
+
+    cdef void build(self, Py_ssize_t node, Py_ssize_t low, Py_ssize_t high, Py_ssize_t axis) noexcept nogil:
+        cdef Py_ssize_t i, j, middle = (low + high) // 2
+        for i in range(low, high):
+            for j in range(self.width):
+                self.corners[node, j] = min(self.corners[node, j], self.points[i, j])
+        if high - low > LEAF:
+            self.divide(low, high - 1, middle, axis)
+            self.build(2 * node + 1, low, middle, (axis + 1) % self.width)
+            self.build(2 * node + 2, middle, high, (axis + 1) % self.width)
+
+    cdef void divide(self, Py_ssize_t first, Py_ssize_t last, Py_ssize_t middle, Py_ssize_t axis) noexcept nogil:
+        """Hoare's selection: afterwards no point before `middle` is higher on the axis than one from there on."""
+        cdef Py_ssize_t i, j, k
+        cdef double pivot
+        while first < last:
+            # A history has trends, which would make a pivot at a regular place a poor one.
+            i, j, pivot = first, last, self.points[first + (7919 * first + 104729 * middle) % (last - first + 1), axis]
+            while i <= j:
+                while self.points[i, axis] < pivot:
+                    i += 1
+                while self.points[j, axis] > pivot:
+                    j -= 1
+                if i <= j:
+                    self.rows[i], self.rows[j] = self.rows[j], self.rows[i]
+                    for k in range(self.width):
+                        self.points[i, k], self.points[j, k] = self.points[j, k], self.points[i, k]
+                    i, j = i + 1, j - 1
+            if j < middle:
+                first = i
+            if middle < i:
+                last = j
+
+    cdef bint beats(self, Py_ssize_t node, Py_ssize_t low, Py_ssize_t high, const double *point) noexcept nogil:
+        """Whether one of a node's points dominates this one. None can unless its corner does."""
+        cdef Py_ssize_t i, middle = (low + high) // 2
+        if not dominates(&self.corners[node, 0], point, self.width):
+            return False
+        if high - low > LEAF:
+            return self.beats(2 * node + 1, low, middle, point) or self.beats(2 * node + 2, middle, high, point)
+        for i in range(low, high):
+            if dominates(&self.points[i, 0], point, self.width):
+                return True
+        return False
+
+
+def front(const double[:, ::1] objectives):
+    cdef Tree tree = Tree(checked(objectives))
+    cdef Py_ssize_t i, n = objectives.shape[0]
+    result = np.empty(n, dtype=np.uint8)
+    cdef unsigned char[::1] unbeaten = result
     with nogil:
-        for i in range(order.shape[0]):
-            point, low, high = order[i], 0, count
-            while low < high:
-                middle = (low + high) // 2
-                if objectives[stairs[middle], 1] <= objectives[point, 1]:
-                    low = middle + 1
-                else:
-                    high = middle
-            if low and objectives[stairs[low - 1], 2] <= objectives[point, 2]:
-                rank[point] = dominates(&objectives[stairs[low - 1], 0], &objectives[point, 0], 3)
-                continue
-            while high < count and objectives[stairs[high], 2] >= objectives[point, 2]:
-                high += 1
-            memmove(&stairs[low + 1], &stairs[high], (count - high) * sizeof(Py_ssize_t))
-            stairs[low] = point
-            count += low + 1 - high
-    return result
+        for i in range(n):
+            unbeaten[tree.rows[i]] = not tree.beats(0, 0, n, &tree.points[i, 0])
+    return np.flatnonzero(result)
 
 
-def ranks(const double[:, ::1] objectives, Py_ssize_t limit=-1):
-    if limit == 1 and objectives.shape[1] == 3:
-        return outside_front_of_three(objectives)
+def ranks(const double[:, ::1] objectives):
     # In lexicographic order no point dominates an earlier one, and a point that front k does not dominate is not
     # dominated by any later front: so each point finds its front by bisection.
     cdef Py_ssize_t n = objectives.shape[0], width = objectives.shape[1]
@@ -76,9 +118,8 @@ def ranks(const double[:, ::1] objectives, Py_ssize_t limit=-1):
                 else:
                     high = middle
             rank[point] = low
-            if low != limit:
-                earlier[point], newest[low] = newest[low], point
-                fronts = max(fronts, low + 1)
+            earlier[point], newest[low] = newest[low], point
+            fronts = max(fronts, low + 1)
     return result
 
 

@@ -94,7 +94,7 @@ class Nsga2(Breeder):
         return np.lexsort((-np.arange(len(ranks)), -distances, ranks))[: self.size]
 
     def kept(self) -> Floats:
-        return self.population[pareto.ranks(self.objectives, 1) == 0, self.written]
+        return self.population[pareto.front(self.objectives), self.written]
 
     def shrink(self) -> None:
         self.size = min(self.size, ISLAND_SIZE)
@@ -111,7 +111,7 @@ class Nsga2(Breeder):
         else:
             usable = _usable(history)
             values, objectives = history.values[usable], history.objectives[usable]
-        front = np.flatnonzero(pareto.ranks(np.ascontiguousarray(objectives), 1) == 0)
+        front = pareto.front(np.ascontiguousarray(objectives))
         front = front[np.sort(np.unique(values[front], axis=0, return_index=True)[1])]
         front = front[np.lexsort(objectives[front].T[::-1])]
         columns = [
@@ -121,13 +121,15 @@ class Nsga2(Breeder):
         lines = (
             [f"The front has {len(front):,} point{'s' * (len(front) != 1)}."] if len(columns) > 1 and len(front) else []
         )
-        return Conclusion({"pareto.csv": table}, {"front": len(front)}, lines)
+        lucky = self._racing and len(front) and self.runs.max() == 1
+        warnings = ["no point of the front was run again, so they may be lucky draws; raise the budget and resume"]
+        return Conclusion({"pareto.csv": table}, {"front": len(front)}, lines, warnings if lucky else [])
 
     def _confirmed(self) -> tuple[Floats, Floats]:
         """The values and objectives of the members whose score is more than one lucky draw."""
         rows = np.ones(len(self.runs), dtype=bool)
         if self._racing and len(self.runs):
-            typical = np.median(self.runs[pareto.ranks(self.objectives, 1) == 0])
+            typical = np.median(self.runs[pareto.front(self.objectives)])
             rows = self.runs >= min(max(2, min(typical, CONFIRMED)), self.runs.max())
         return self.population[rows, self.written], self.objectives[rows]
 

@@ -39,10 +39,17 @@ def clouds():
 
 def test_ranks_are_those_of_peeling_fronts():
     for objectives in clouds():
-        expected = slow_ranks(objectives)
-        assert pareto.ranks(objectives).tolist() == expected
-        for limit in (1, 2):
-            assert pareto.ranks(objectives, limit).tolist() == [min(rank, limit) for rank in expected]
+        assert pareto.ranks(objectives).tolist() == slow_ranks(objectives)
+
+
+@pytest.mark.parametrize("width", [1, 2, 3, 4, 7])
+def test_the_front_is_what_no_point_dominates(width):
+    rng = np.random.default_rng(width)
+    for n in (0, 1, 8, 9, 17, 33, 65, 257, 600):
+        near = rng.dirichlet(np.ones(width), n) + 0.1 * rng.random((n, 1))
+        for cloud in (near, np.round(4 * near), np.sort(near, axis=0), np.zeros((n, width))):
+            beaten = ((cloud[:, None] <= cloud).all(axis=2) & (cloud[:, None] < cloud).any(axis=2)).any(axis=0)
+            assert pareto.front(cloud).tolist() == np.flatnonzero(~beaten).tolist()
 
 
 def test_crowding_follows_its_definition():
@@ -85,6 +92,7 @@ def test_no_points_have_no_ranks():
     [
         lambda: pareto.ranks(np.array([[1.0, np.nan]])),
         lambda: pareto.ranks(np.empty((3, 0))),
+        lambda: pareto.front(np.array([[1.0, np.nan]])),
         lambda: pareto.crowding(np.zeros((2, 2)), np.array([0])),
         lambda: pareto.crowding(np.zeros((2, 2)), np.array([0, 2])),
         lambda: pareto.thin(np.zeros((2, 2)), np.array([0, 0]), 0),

@@ -96,6 +96,11 @@ def test_a_noisy_front_is_not_made_of_lucky_draws(schedule):
     assert inverted_generational_distance(objectives(points), zdt_front(1)) < 0.1
 
 
+def test_a_front_of_single_noisy_draws_is_said_to_be():
+    run = drive(main_file("nsga2", 2, 0, 1, TWO_OBJECTIVES, budget=10), lambda x, seed: x + seed % 7, seeded=True)
+    assert run.conclusion.warnings[0].startswith("no point of the front was run again")
+
+
 @pytest.mark.parametrize(("variant", "reevaluate"), [("default", 0), ("paper", 0.2)])
 def test_a_freak_result_does_not_stay(variant, reevaluate):
     objectives, freaks = zdt(1, 1, 3), iter([[-100.0, -100.0]] * 3)
