@@ -14,6 +14,8 @@ ERROR: int
 RUNS: int
 REACH: int
 
+NUDGE: float
+
 def offer(
     records: NDArray[np.float64],
     scores: NDArray[np.float64],

@@ -14,6 +14,9 @@ cpdef enum:
 
 # A challenger with this many runs may replace an elite that has more.
 cdef double TRIAL = 4
+# A value that is an edge on paper opens that edge's bin, whichever way its scaling was rounded.
+cdef double nudge = 1e-14
+NUDGE = nudge
 
 
 cdef inline bint same(const double *one, const double *other, Py_ssize_t d) noexcept nogil:
@@ -40,8 +43,7 @@ cdef inline Py_ssize_t locate(const double[::1] edges, double x) noexcept nogil:
     if not edges[0] <= x <= edges[n] or x == edges[n] < 1.0:
         return -1
     middle = min(<Py_ssize_t> (x * n), n - 1)
-    # A value that is an edge on paper opens that edge's bin, whichever way its scaling was rounded.
-    x += 1e-14
+    x += nudge
     if edges[middle] <= x < edges[middle + 1]:
         return middle
     while high - low > 1:

@@ -13,7 +13,7 @@ import numpy as np
 from calibrator.arrays import Floats
 from calibrator.methods.base import Conclusion, Problem, Results
 from calibrator.methods.exploring.bins import Bins
-from calibrator.methods.exploring.breeding import Breeder, round_size
+from calibrator.methods.exploring.breeding import Breeder, count_values, round_size
 from calibrator.methods.exploring.profile_table import profile_table
 from calibrator_core import profile as kernel
 from calibrator_core import ridge, valley
@@ -54,8 +54,9 @@ class Profile(Breeder):
             return self.study.nbins
         nbins = min(max(self.first_length // (50 * len(self.study.profiled)), 10), 100)
         variable = self.study.variables[place]
-        # Bins of one or two whole values would make a ragged curve.
-        return 2 * nbins if variable.discrete and variable.maximum - variable.minimum < 2 * nbins else nbins
+        # Bins of one or two values that can be written would make a ragged curve.
+        count = count_values(variable) or math.inf
+        return max(int(count), 2) if count <= 2 * nbins else nbins
 
     def _plan(self) -> tuple[list[int], list[float]]:
         """The number of stretches at each level, and the evaluations at which each level ends."""

@@ -77,7 +77,8 @@ def test_mixed_variables_failures_and_constraints(algorithm, variant, schedule):
 @VARIANTS
 @SCHEDULES
 def test_a_small_discrete_space_ends_when_every_point_is_known(algorithm, variant, schedule):
-    variables = '<variable name="a" minimum="0" maximum="7" type="integer"/><variable name="c" choices="x,y,z"/>'
+    variables = """<variable name="a" minimum="0" maximum="3" type="integer"/><variable name="c" choices="x,y"/>
+    <variable name="rounded" minimum="0.06" maximum="0.34" format="%.1f"/>"""
     run = drive(text(algorithm, f'budget="1000" variant="{variant}" schedule="{schedule}"', variables), two)
     assert len(np.unique(run.history.values, axis=0)) == 24
     assert len(run.history.ids) < 150

@@ -143,6 +143,32 @@ def test_whole_values_have_at_most_a_bin_each(variable, nbins, expected, domain)
     assert run.summary["validity"] == {"x0": domain}
 
 
+@pytest.mark.parametrize(("nbins", "domain"), [("", [[20 / 11, 70 / 11]]), ('nbins="100"', [[2, 6.1]])])
+def test_bins_that_a_format_steps_over_do_not_split_the_domain(nbins, domain):
+    text = study('minimum="0" maximum="10" precision="0"', f'{nbins} budget="600" validity="2.5"')
+    run = drive(text, lambda x: abs(x[0] - 4) + x[1])
+    assert profile_of(run)[2][:, 0].tolist() == list(range(11))
+    assert np.array(run.summary["validity"]["x0"]) == pytest.approx(np.array(domain))
+    assert [warning[:38] for warning in run.conclusion.warnings] == ['89 of the 100 bins of "x0" lie between'] * bool(
+        nbins
+    )
+
+
+def test_a_written_value_that_always_fails_splits_the_domain():
+    text = study('minimum="0" maximum="1" format="%.1f"', 'nbins="50" budget="300" validity="9"')
+    run = drive(text, lambda x: math.nan if x[0] == 0.3 else x[1])
+    assert run.summary["validity"]["x0"] == [[0, 0.22], [0.4, 1]]
+    assert run.conclusion.warnings[1].startswith('1 of the 50 bins of "x0" have no result')
+
+
+def test_bins_that_rest_on_one_noisy_evaluation_are_counted():
+    text = main_file("profile", 3, 0, 1, profile="x0", nbins=60, budget=100)
+    run = drive(text, lambda x, seed: bent(x) + np.random.default_rng(seed).random(), seeded=True)
+    searched = run.history.values[: -run.summary["rescored"]["evaluations"]]
+    once = sum((searched == point).all(axis=1).sum() == 1 for point in profile_of(run)[2])
+    assert f'{once} of the 60 bins of "x0" rest on one evaluation' in run.conclusion.warnings[-1]
+
+
 def test_no_valid_bin_is_said_in_words():
     run = drive(main_file("profile", 3, 0, 1, profile="x0", budget=100, validity=-1), bent)
     assert run.summary["validity"] == {"x0": []}

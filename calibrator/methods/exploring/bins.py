@@ -6,12 +6,14 @@ import copy
 
 import numpy as np
 
-from calibrator.arrays import Floats, Integers
+from calibrator.arrays import Flags, Floats, Integers
 from calibrator.methods.space import Space
+from calibrator.study.model import Variable
+from calibrator.study.values import writer
 from calibrator_core import profile as kernel
 
 
-def bin_edges(space: Space, place: int, nbins: int) -> Floats:
+def _bin_edges(space: Space, place: int, nbins: int) -> Floats:
     """The edges of a variable's bins, as values: equal on its scale. Whole values own the range half a unit around."""
     variable = space.variables[place]
     low, high = variable.minimum, variable.maximum
@@ -36,7 +38,7 @@ class Bins:
 
     def __init__(self, space: Space, place: int, nbins: int, width: int, rule: int) -> None:
         self.place, self.rule, self.d = place, rule, space.dimension
-        self.bounds = bin_edges(space, place, nbins)
+        self.bounds = _bin_edges(space, place, nbins)
         """The edges as values."""
         self.count = len(self.bounds) - 1
         self.axis = int(np.searchsorted(space.free, place))
@@ -61,6 +63,17 @@ class Bins:
     @property
     def filled(self) -> Integers:
         return np.flatnonzero(self.scores[0, :, kernel.RUNS])
+
+    def reachable(self, variable: Variable) -> Flags:
+        """Which bins hold a value that can be written. A coarse format steps over some."""
+        reached = self.scores[0, :, kernel.RUNS] > 0
+        if variable.discrete or not (variable.format or variable.width):
+            return np.ones_like(reached)
+        low, high, write = self.bounds[:-1][~reached], self.bounds[1:][~reached], writer(variable)
+        nearest = [float(write(value)) for value in np.concatenate([low, low / 2 + high / 2, high]).tolist()]
+        unit = Space([variable]).to_unit(np.array(nearest)[:, None])[:, 0]
+        reached[np.searchsorted(self.edges[1:-1], unit + kernel.NUDGE, side="right")] = True
+        return reached
 
     def leaders(self) -> Integers:
         """The bin of each stretch's leader; its first bin where it has none."""

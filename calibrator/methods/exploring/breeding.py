@@ -41,6 +41,14 @@ def _decimals(variable: Variable) -> int | None:
     return decimals
 
 
+def count_values(variable: Variable) -> int | None:
+    """The values that a variable can be written as, where it is whole or has few decimals."""
+    decimals = 0 if variable.discrete else _decimals(variable)
+    if decimals is None:
+        return None
+    return round(variable.maximum * 10.0**decimals) - round(variable.minimum * 10.0**decimals) + 1
+
+
 class Breeder(Evolution):
     """An evolution that keeps its points as *records*: the genes, the values as written, then any mutation steps.
 
@@ -71,14 +79,11 @@ class Breeder(Evolution):
         self._start_due = self.space.has_start
         self._steps: dict[int, Floats] = {}
         self._decimals = {place: n for place, v in enumerate(study.variables) if (n := _decimals(v)) is not None}
-        free = [study.variables[place] for place in self.space.free]
-        self._points = (
-            math.prod(int(v.maximum - v.minimum) + 1 for v in free) if all(v.discrete for v in free) else None
-        )
+        counts = [count_values(study.variables[place]) for place in self.space.free]
+        self._points = math.prod(count or 0 for count in counts)
+        """The points that can be written; 0 where they are countless."""
         # With few genes, children that are stopped by the walls often meet there.
-        coarse = (
-            self.d <= 3 or any(place in self._decimals for place in self.space.free) or any(v.discrete for v in free)
-        )
+        coarse = self.d <= 3 or any(counts)
         self._seen: set[bytes] | None = set() if coarse and not problem.noisy else None
 
     @abstractmethod
@@ -115,8 +120,8 @@ class Breeder(Evolution):
 
     @property
     def exhausted(self) -> bool:
-        """Whether every variable is discrete, and every point has been proposed."""
-        return self._seen is not None and len(self._seen) == self._points
+        """Whether every point that can be written has been proposed."""
+        return self._seen is not None and 0 < len(self._seen) == self._points
 
     def confirming(self) -> bool:
         """Whether a noisy study has stopped searching, to spend what is left on the points that it will report."""

@@ -65,7 +65,7 @@ def pattern_table(study: Study, history: Results, *, noisy: bool = False) -> Con
         },
         summary={"patterns": len(found)},
         lines=[_progress(spent[rows[first]], int(spent[-1]))] if len(found) else [],
-        warnings=overflow_warnings(study, found),
+        warnings=_overflow_warnings(study, found),
     )
 
 
@@ -77,7 +77,7 @@ def _most_often(places: Integers, values: Floats) -> Integers:
     return rows
 
 
-def overflow_warnings(study: Study, found: Integers) -> list[str]:
+def _overflow_warnings(study: Study, found: Integers) -> list[str]:
     """A warning for each observable that reached an outermost cell."""
     return [
         f'observable "{study.observables[place].name}" went more than {FARTHEST:.1e} steps from 0, '

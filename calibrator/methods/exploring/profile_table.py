@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from calibrator.arrays import Flags
 from calibrator.methods.base import Conclusion, Table
 from calibrator.methods.exploring.bins import Bins
 from calibrator.study.model import Study, Variable
+from calibrator_core import profile as kernel
 
 
 def profile_table(study: Study, profiles: list[Bins], written: slice) -> Conclusion:
@@ -16,13 +18,11 @@ def profile_table(study: Study, profiles: list[Bins], written: slice) -> Conclus
         filled = bins.filled
         rows += [[variable.name, b, e] for b, e in zip(filled.tolist(), bins.errors[filled].tolist(), strict=True)]
         conclusion.summary["nbins"][variable.name] = bins.count
-        if 0 < len(filled) < bins.count:
-            conclusion.warnings.append(
-                f'{bins.count - len(filled):,} of the {bins.count:,} bins of "{variable.name}" have no result: '
-                "their points failed or broke a constraint, its format cannot reach them, or the study was too short"
-            )
+        reachable = bins.reachable(variable)
+        if len(filled):
+            conclusion.warnings += _cautions(variable, bins, reachable)
         if study.validity is not None:
-            domain = validity_domain(variable, bins, study.validity)
+            domain = _validity_domain(variable, bins, reachable, study.validity)
             conclusion.summary["validity"][variable.name] = domain
             if len(filled):
                 conclusion.lines.append(_domain_in_words(variable, bins, study.validity, domain, written))
@@ -36,13 +36,27 @@ def profile_table(study: Study, profiles: list[Bins], written: slice) -> Conclus
     return conclusion
 
 
-def validity_domain(variable: Variable, bins: Bins, threshold: float) -> list[list[float | str]]:
-    """The runs of adjacent bins whose error is below the threshold. Choices have no order, so each stands alone."""
+def _cautions(variable: Variable, bins: Bins, reachable: Flags) -> list[str]:
+    runs = bins.scores[0, :, kernel.RUNS]
+    cases = [
+        (~reachable, 'lie between the values that its format can write; lower "nbins", or write more digits'),
+        (reachable & (runs == 0), "have no result: their points failed or broke a constraint, or the study was short"),
+    ]
+    if bins.rule == kernel.RACE:
+        cases.append((runs == 1, "rest on one evaluation, which may be a lucky draw; raise the budget and resume"))
+    whole = f'of the {bins.count:,} bins of "{variable.name}"'
+    return [f"{flags.sum():,} {whole} {text}" for flags, text in cases if flags.any()]
+
+
+def _validity_domain(variable: Variable, bins: Bins, reachable: Flags, threshold: float) -> list[list[float | str]]:
+    """The runs of reachable bins whose error is below the threshold. Choices have no order, so each stands alone."""
     valid = bins.errors < threshold
     if variable.choices:
         places = (bins.bounds[:-1][valid] + 0.5).astype(int)
         return [[variable.choices[place]] * 2 for place in places]
-    ends = bins.bounds[np.flatnonzero(np.diff(valid, prepend=False, append=False))].reshape(-1, 2)
+    places = np.flatnonzero(reachable)
+    starts, stops = np.flatnonzero(np.diff(valid[places], prepend=False, append=False)).reshape(-1, 2).T
+    ends = np.column_stack([bins.bounds[places[starts]], bins.bounds[places[stops - 1] + 1]])
     if variable.discrete:
         return [[int(low + 0.5), int(high - 0.5)] for low, high in ends]
     # Rounding to the size of a bin turns 0.30000000000000004 into 0.3, and 1e-17 into 0.
