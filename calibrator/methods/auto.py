@@ -110,4 +110,4 @@ class Auto(BoxSearch):
         self._note(results)
 
     def conclude(self, history: Results) -> Conclusion:
-        return Conclusion() if self._fit is None else self._fit.conclude()
+        return Conclusion() if self._fit is None else self._fit.conclude(history)

@@ -99,12 +99,12 @@ class ResidualSearch:
                 batch = self._fill(lanes)
         self.events.append(f"least-squares stopped early: {self._ending}")
 
-    def conclude(self) -> Conclusion:
+    def conclude(self, history: Results) -> Conclusion:
         """How well the data fix each parameter at the best point."""
         best = self.record.best
         holder = next((each for each in (self._leader, *self._running) if each and each.centre is best), None)
         with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
-            return conclusion(self.record, self._setting.rules, holder.axes if holder else self._axes, holder)
+            return conclusion(self.record, self._setting.rules, holder.axes if holder else self._axes, holder, history)
         return Conclusion(lines=["No standard errors: the residuals around the best point are too irregular."])
 
     def _fill(self, lanes: list[_Lane]) -> list[Floats]:
@@ -238,5 +238,10 @@ class LeastSquares(Stepwise):
     def adopt(self, results: Results) -> None:
         self.search.observe(results)
 
+    def estimate(self) -> Floats | None:
+        """The point that the standard errors are about, so that a noisy study reports that one."""
+        best = self.search.record.best
+        return None if best is None else best.values
+
     def conclude(self, history: Results) -> Conclusion:
-        return self.search.conclude()
+        return self.search.conclude(history)

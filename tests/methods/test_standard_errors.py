@@ -1,4 +1,6 @@
 import json
+import re
+import zlib
 
 import numpy as np
 import pytest
@@ -8,7 +10,8 @@ import calibrator
 from calibrator.scoring.loss import Block, Group, Loss
 from calibrator.scoring.norms import Norm
 from tests.benchmarks import fitting_problems, nist
-from tests.methods.fits import BEST, OBSERVED, RANGES, TIMES, batches, best, decay, decay_jacobian, fit
+from tests.driver import drive
+from tests.methods.fits import BEST, OBSERVED, RANGES, TIMES, batches, best, decay, decay_jacobian, fit, main_file
 
 
 def covariance(x, columns=slice(None)):
@@ -152,3 +155,85 @@ def test_weights_that_are_not_inverse_variances():
 def test_residuals_that_follow_each_other_are_pointed_out():
     driven = fit(lambda x: decay([x[0], 0, x[1]]) + x[0] * (TIMES - 1), dict.fromkeys("uv", (-9, 9)), budget=15)
     assert "true uncertainty is larger" in driven.conclusion.lines[-1]
+
+
+def said(driven):
+    return " ".join(driven.conclusion.lines + driven.conclusion.warnings)
+
+
+@pytest.mark.parametrize("norm", [{"norm": "rms"}, {"norm": "sum"}, {"norm": "p", "p": 1.2}])
+def test_targets_that_are_met_exactly_do_not_make_the_fit_look_certain(norm):
+    days = np.arange(8.0)
+    targets = 1 + 2 * days + np.random.default_rng(1).standard_normal(8)
+    children = "".join(f'<objective name="o{day}" target="{target}"/>' for day, target in enumerate(targets))
+    driven = fit(lambda x: x[0] + x[1] * days, dict.fromkeys("uv", (-9, 9)), children, budget=15, **norm)
+    line, exact = stats.linregress(days, targets), norm["norm"] == "rms"
+    assert errors_of(driven) == near([line.intercept_stderr, line.stderr], rel=1e-6 if exact else 0.1)
+    assert "mae" not in said(driven)
+    assert ("only a guide for norm" in said(driven)) != exact
+
+
+def test_a_narrow_range_far_from_zero_is_not_all_bound():
+    driven = fit(lambda x: decay([x[0], x[1], 100 * (x[2] - 1e9)]), RANGES | {"c": (1e9, 1e9 + 0.03)}, budget=30)
+    assert errors_of(driven) == near(ERRORS / [1, 1, 100], rel=1e-3)
+
+
+def test_the_intervals_of_a_rough_simulator_hold_the_true_values():
+    """Its output jumps at the peak, as that of a solver with a coarse time step does."""
+    truth, misses = np.array([3, 1.2, 0.5]), 0
+    for seed in range(8):
+        observed = decay(truth) + 0.02 * np.random.default_rng(seed).standard_normal(len(TIMES))
+
+        def rough(x, observed=observed):
+            jumps = np.random.default_rng(zlib.crc32(x.tobytes())).standard_normal(len(TIMES))
+            return decay(x) + 0.1 * np.exp(-3 * TIMES) * jumps - observed
+
+        driven = fit(rough, budget=45)
+        low, high = np.array(list(driven.summary["intervals"].values())).T
+        misses += ((truth < low) | (truth > high)).sum()
+        assert "standard errors are widened" in said(driven)
+    assert misses <= 2  # 5% of 24 is 1.2.
+
+
+def test_a_second_minimum_as_good_as_the_first_is_named():
+    driven = fit(lambda x: decay([x[0], x[1], x[2] ** 2]))
+    (warning,) = driven.conclusion.warnings
+    assert f'lies outside the intervals, at "c" = {-best(driven)[2]:.3f}' in warning
+
+
+@pytest.mark.parametrize("digits", [1, 3])
+def test_a_format_coarser_than_the_standard_error_is_named(digits):
+    driven = fit(ranges=RANGES | {"k": (0.1, 5, f'precision="{digits}"')}, budget=25)
+    assert ('the format rounds "k"' in said(driven)) == (10**-digits > 2 * ERRORS[1])
+
+
+def test_scatter_that_grows_with_the_signal_is_pointed_out():
+    design = np.c_[np.exp(-2 * np.linspace(0, 5, 400))]
+    observed = design[:, 0] * (1 + 0.1 * np.random.default_rng(0).standard_normal(400))
+    driven = fit(lambda x: design @ x - observed, {"size": (0, 3)}, budget=8)
+    true = 0.1 * np.sqrt(np.sum(design**4)) / np.sum(design**2)
+    factor = float(re.search(r'uncertainty of "size" is up to (\S+) times', said(driven))[1])
+    assert errors_of(driven)[0] < true / 2
+    assert factor * errors_of(driven)[0] == pytest.approx(true, rel=0.35)
+
+
+def test_a_short_series_whose_residuals_follow_each_other_is_pointed_out():
+    loss, drift = Loss((Group(1, (Block(), Block())),), Norm("rms")), np.linspace(-1, 1, 30)
+    scatter = np.random.default_rng(0).standard_normal(100)
+    *_, (method, results) = batches(lambda x: (x - scatter, x - drift), loss, {"level": (-5, 4)}, budget=8)
+    assert "Successive residuals are alike" in method.conclude(results).lines[-1]
+
+
+def test_a_true_minimum_without_slope_is_not_called_a_plateau():
+    (warning,) = fit(lambda x: x**2 + 1, {"a": (-1, 2)}).conclusion.warnings
+    assert 'next to no slope in "a"' in warning
+
+
+@pytest.mark.parametrize("seed", [1, 3])
+def test_a_noisy_study_reports_the_point_that_the_intervals_are_about(seed):
+    def noisy(x, seed):
+        return decay(x) + 0.02 * np.random.default_rng(seed).standard_normal(len(TIMES))
+
+    summary = drive(main_file(budget=60, reevaluate=0.4, seed=seed), noisy, seeded=True).summary
+    middles = {name: np.mean(ends) for name, ends in summary["intervals"].items()}
+    assert summary["best"]["variables"] == pytest.approx(middles, rel=1e-9)

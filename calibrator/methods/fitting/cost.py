@@ -28,9 +28,13 @@ class Expansion(NamedTuple):
 
 class Cost:
     def __init__(self, loss: Loss, sizes: Sequence[int]) -> None:
-        self.blocks = loss.blocks
+        # One residual, such as the distance to a target, is its own root mean square.
+        self.blocks = [
+            block._replace(metric="rmse") if block.metric == "mae" and size == 1 else block
+            for block, size in zip(loss.blocks, sizes, strict=True)
+        ]
         self.sizes = tuple(sizes)
-        name = loss.norm.name
+        self.norm = name = loss.norm.name
         self.power = _POWERS.get(name) or (name == "p" and loss.norm.p) or math.inf
         if len(self.blocks) == 1:
             self.power = 1.0
@@ -131,7 +135,7 @@ def _kge(block: Block, weight: float, residuals: Floats) -> Floats:
     simulated = observed + (residuals if block.uncertainty is None else residuals * block.uncertainty)
     mean, deviation = simulated.mean(axis=1, keepdims=True), simulated.std(axis=1, keepdims=True)
     shape = (observed - observed.mean()) / observed.std()
-    flat = deviation <= 1e-14 * np.abs(observed).max()
+    flat = deviation <= 1e-14 * np.maximum(np.abs(observed).max(), np.abs(mean))
     apart = np.where(flat, -math.sqrt(2) * shape, (simulated - mean) / np.where(flat, 1, deviation) - shape)
     ratios = np.hstack([deviation / observed.std(), mean / observed.mean()])
     return np.hstack([apart * math.sqrt(weight / (2 * len(observed))), weight * (ratios - 1)])

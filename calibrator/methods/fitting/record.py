@@ -39,7 +39,7 @@ class Record:
         self.cost: Cost | None = None
         """Known once some residuals have been seen."""
         self.best: Point | None = None
-        """The point with the lowest error. An adopted one may lack its residuals."""
+        """The first point with the lowest error. An adopted one may lack its residuals."""
         self.points: list[Point] = []
         """Those with residuals, oldest first."""
         self._around_best: set[Point] = set()
@@ -76,7 +76,7 @@ class Record:
                 continue
             if parts is not None:
                 self._score(point, parts)
-            if self.best is None or (error, point.cost) < (self.best.error, self.best.cost):
+            if self.best is None or (error, point.residuals is None) < (self.best.error, self.best.residuals is None):
                 self.best = point
             if point.residuals is not None:
                 self._keep(point, len(point.residuals))

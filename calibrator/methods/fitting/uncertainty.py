@@ -26,18 +26,38 @@ class Uncertainty(NamedTuple):
     """The share by which errors in the Jacobian may change the standard errors."""
     shortfall: float
     """How far the linear model puts the minimum from here, in standard errors."""
+    understated: Floats
+    """The factor by which uneven scatter shows each standard error to be too small; 1 where it does not."""
+    chance: float
+    """The share of the sum of squares that one degree of freedom is worth, in the series with the least scatter."""
 
 
-def series_weights(cost: Cost, residuals: Floats) -> Floats:
+def unlike_least_squares(cost: Cost, parameters: int) -> list[str]:
+    """The metrics and the norm of the study that `estimate` can only take for a sum of squares."""
+    names = sorted({block.metric for block in cost.blocks} & {"mae", "kge"})
+    levelled = not cost.squares and len(cost.blocks) > 1 and _short(cost, parameters).any()
+    if levelled or math.isinf(cost.power) or (cost.signs < 0).any():
+        names.append(f'norm="{cost.norm}"')
+    return names
+
+
+def _short(cost: Cost, parameters: int) -> Flags:
+    """The blocks that the parameters could fit all but exactly, so that their scores say nothing of their scatter."""
+    return np.array(cost.sizes) < parameters + _OWN_SCATTER
+
+
+def _series_weights(cost: Cost, residuals: Floats, parameters: int) -> Floats:
     """For each block, the factor on its residuals with which least squares has the same minimum as the study.
 
-    That is exact for sums of squares under a smooth norm. The maximum is taken as a root mean square.
+    That is exact for long sums of squares under a smooth norm. The maximum is taken as a root mean square.
     """
     if cost.squares or len(cost.blocks) == 1:
         return cost.factors
     scores = cost.weights * [block.score(r) for block, r in zip(cost.blocks, split(residuals, cost.sizes), strict=True)]
     top = scores.max() or 1.0
     scores = np.maximum(scores, 1e-8 * top)
+    # A sum of distances is least where some of them are 0. Their own weights would make those look certain.
+    scores = np.where(_short(cost, parameters), top * math.sqrt(np.mean((scores / top) ** 2)), scores)
     shares = (scores / top) ** ((2 if math.isinf(cost.power) else cost.power) - 1)
     squared = np.array([block.metric in SQUARED for block in cost.blocks])
     weights: Floats = cost.factors * np.sqrt(shares / np.where(squared, 1, 2 * scores))
@@ -53,7 +73,7 @@ def estimate(slopes: Floats, residuals: Floats, cost: Cost, doubt: Floats, final
     """
     from scipy.special import stdtrit
 
-    weights = series_weights(cost, residuals)
+    weights = _series_weights(cost, residuals, len(slopes))
     used = np.repeat(weights > 0, cost.sizes)
     sizes = np.array(cost.sizes)[weights > 0]
     factors = np.repeat(weights, cost.sizes)[used]
@@ -96,7 +116,25 @@ def estimate(slopes: Floats, residuals: Floats, cost: Cost, doubt: Floats, final
         _groups(directions[:, null], tangled),
         math.sqrt(max(np.linalg.eigvalsh(inverse.T @ doubt @ inverse)[-1], 0)),
         float(np.linalg.norm(patterns @ residuals) / math.sqrt(pooled)) if pooled > 0 else 0.0,
+        _understated(inverse, patterns, residuals, np.repeat(variances, sizes)),
+        float(variances.min() / squares.sum()),
     )
+
+
+def _understated(inverse: Floats, patterns: Floats, residuals: Floats, variances: Floats) -> Floats:
+    """Each standard error with every residual's own square as its variance (White 1980), over the usual one.
+
+    A few large residuals make that high by chance, so it counts only beyond what even scatter gives once in 200 times.
+    """
+    from scipy.special import chdtri
+
+    left = 1 - np.square(patterns).sum(axis=0)
+    telling = left > 0.01  # A residual that the fit must pass through shows no scatter.
+    shares = (np.square(inverse @ patterns) * variances)[:, telling]
+    shares /= shares.sum(axis=1, keepdims=True)
+    ratios = shares @ (residuals**2 / variances / left)[telling]
+    freedoms = 1 / np.square(shares).sum(axis=1)
+    return np.where(ratios > np.maximum(chdtri(freedoms, 0.005) / freedoms, 2), np.sqrt(ratios), 1.0)
 
 
 def _groups(null: Floats, tangled: Flags) -> list[list[int]]:

@@ -7,26 +7,34 @@ from collections.abc import Iterable
 import numpy as np
 
 from calibrator.arrays import Flags, Floats
-from calibrator.methods.base import Conclusion
+from calibrator.methods.base import Conclusion, Results
 from calibrator.methods.fitting.axes import Axes
-from calibrator.methods.fitting.cost import split
+from calibrator.methods.fitting.cost import SQUARED, split
 from calibrator.methods.fitting.descent import Descent
 from calibrator.methods.fitting.model import Model, Noise
 from calibrator.methods.fitting.record import Record
 from calibrator.methods.fitting.rules import Rules
-from calibrator.methods.fitting.uncertainty import Uncertainty, estimate
+from calibrator.methods.fitting.uncertainty import Uncertainty, estimate, unlike_least_squares
 
 _PROFILE = 'algorithm="profile" shows which values fit'
 _ROUGH = 0.05
 """The bound on the standard errors' own error, above which they are called approximate. It is seldom half reached."""
+_NOTABLE = 1.25
+"""The widening of the standard errors by noise from which it is warned of."""
+_EXACT = 1e-9
+"""Below this share of its range, a standard error comes from the arithmetic of an exact fit: no cause to warn."""
 _PAIRS_SHOWN = 6
+_BEYOND = 1.5
+"""A point tells against an interval from this many times as far away as a linear model would put its error."""
+_RIVAL = 4.0
+"""The most standard errors that a point's error may be worth for that. No model stays linear for ever."""
 
 
-def conclusion(record: Record, rules: Rules, axes: Axes, descent: Descent | None) -> Conclusion:
+def conclusion(record: Record, rules: Rules, axes: Axes, descent: Descent | None, history: Results) -> Conclusion:
     """At the record's best point. `descent` is the one that stands there, if any."""
     if record.best is None or (axes.choice | axes.integer).all():
         return Conclusion()
-    return _Verdict(record, rules, axes, descent).conclude()
+    return _Verdict(record, rules, axes, descent).conclude(history)
 
 
 class _Verdict:
@@ -44,11 +52,14 @@ class _Verdict:
             }
         )
 
-    def conclude(self) -> Conclusion:
+    def conclude(self, history: Results) -> Conclusion:
         if self.descent and self.descent.flat:
+            names = self._quote(np.flatnonzero(self.real))
             self._warn(
-                f"the best point lies on a plateau, where changing {self._quote(np.flatnonzero(self.real))} has no "
-                "effect on the residuals; check that the simulator reads its input, or give a start or narrower ranges"
+                f"no standard errors: the residuals have next to no slope in {names} at the best point; {_PROFILE}"
+                if self.descent.movable.any()
+                else f"the best point lies on a plateau, where changing {names} has no effect on the residuals; "
+                "check that the simulator reads its input, or give a start or narrower ranges"
             )
             return self.out
         idle = self.descent.idle.copy() if self.descent else np.zeros(len(self.names), dtype=bool)
@@ -59,7 +70,10 @@ class _Verdict:
             final = self._final(model)
             idle |= ~unknown & ((sizes == 0) | (final & (sizes <= 2 * errors) & (errors <= 1e-2 * sizes.max())))
         for axis in np.flatnonzero(idle & self.real):
-            self._warn(f"{self._quote([axis])} has no effect on the residuals near the best point; give it one value")
+            self._warn(
+                f"{self._quote([axis])} has no effect on the residuals near the best point, so the others' standard "
+                "errors take it as known; check that the simulator reads all its digits, or give it one value"
+            )
         fitted = self.real & ~idle
         bound = self._on_bounds(fitted)
         fitted &= ~bound
@@ -85,10 +99,21 @@ class _Verdict:
         relative = (doubt / np.outer(sizes, sizes))[np.ix_(fitted, fitted)]
         found = estimate(slopes, residuals, self.record.cost, relative, bool(final[fitted].all()))
         places = np.flatnonzero(fitted).tolist()
+        widening = self._widening(model, residuals)
+        found = found._replace(deviations=widening * found.deviations, half_widths=widening * found.half_widths)
         self._tabulate(found, places)
         self._warn_of_loose(found, places)
         if np.isfinite(found.deviations).any():
-            self._qualify(found, residuals)
+            if widening > _NOTABLE and np.nanmax(found.deviations) > _EXACT:
+                self._warn(
+                    f"the simulator's output jumps between close values, which blurs where the best fit is, so the "
+                    f"standard errors are widened {widening:.1f} times; give it more digits, a finer time step, "
+                    "tighter tolerances or more replications"
+                )
+            self._qualify(found, places)
+            self._qualify_scatter(found, places, residuals)
+            self._warn_of_coarse(found, places)
+            self._warn_of_rival(found, places, history)
         elif len(residuals) <= len(places):
             self._warn(
                 f"no standard errors: there must be more residuals ({len(residuals)}) than fitted variables "
@@ -103,6 +128,17 @@ class _Verdict:
         if self.descent:
             scales, noise = self.descent.scales, self.descent.noise._replace(ceiling=math.inf)
         return Model(self.record, self.axes, self.best, scales, noise)
+
+    def _widening(self, model: Model, residuals: Floats) -> float:
+        """Noise of length N moves the sum of squares by a multiple of sN, with s the scatter of one residual.
+
+        So the best point is any that comes so close to the minimum, and the s² of the variances becomes s√(s² + N²).
+        """
+        assert self.record.cost is not None
+        scatter = np.linalg.norm(self.record.cost.features(residuals[None])) / math.sqrt(len(residuals))
+        confirmed = self.descent is None or self.descent.noise.spacing
+        ratio = min(model.noise / scatter, math.sqrt(len(residuals)))  # The residuals contain the noise.
+        return math.sqrt(math.hypot(1, ratio)) if confirmed and scatter else 1.0
 
     def _final(self, model: Model) -> Flags:
         """The slopes that more runs would hardly improve."""
@@ -122,7 +158,7 @@ class _Verdict:
         # A format may have no value on the bound itself.
         slack = 0.99 * axes.cells(self.best.values) * axes.stretch(self.best.values)
         low, high = (
-            fitted & (gap <= np.maximum(slack, 1e-10 * np.abs(bound)))
+            fitted & (gap <= np.maximum(slack, 1e-10 * np.minimum(np.abs(bound), axes.maximum - axes.minimum)))
             for gap, bound in ((self.values - axes.minimum, axes.minimum), (axes.maximum - self.values, axes.maximum))
         )
         for axis in np.flatnonzero(low | high):
@@ -147,7 +183,7 @@ class _Verdict:
             ends = value + np.array([-half, half])
             if self.axes.variables[axis].scale == "log":
                 ends = value * np.exp(np.array([-half, half]) / value)
-            digits = int(np.clip(np.log10(abs(value) / deviation) + 3, 3, 12)) + 1 if value and deviation else 6
+            digits = int(np.clip(np.log10(abs(value) / deviation) + 3, 3, 16)) + 1 if value and deviation else 6
             span = "no limits"
             if np.isfinite(ends).all():
                 summary["intervals"][name] = ends.tolist()
@@ -190,13 +226,42 @@ class _Verdict:
         if rest := [places[row] for row in np.flatnonzero(unfixed) if row not in named]:
             self._warn(f"the data do not fix {self._quote(rest)}: the interval is wider than the range; {_PROFILE}")
 
-    def _qualify(self, found: Uncertainty, residuals: Floats) -> None:
-        """Say where the assumptions behind the standard errors do not hold."""
+    def _warn_of_coarse(self, found: Uncertainty, places: list[int]) -> None:
+        cells = self.axes.cells(self.best.values)[places]
+        if coarse := np.flatnonzero((cells > 2 * found.deviations) & (found.deviations > _EXACT)).tolist():
+            self._warn(
+                f"the format rounds {self._quote(places[row] for row in coarse)} by more than the standard error, so "
+                "the intervals may miss the best fit; write more digits"
+            )
+
+    def _warn_of_rival(self, found: Uncertainty, places: list[int], history: Results) -> None:
+        """Name a point that was run and fits far better than the intervals say: a second minimum, or a flat valley."""
+        cost = self.record.cost
+        assert cost is not None
+        power = 1 if cost.squares and cost.blocks[0].metric in SQUARED else 2
+        worth = np.sqrt(np.maximum((history.errors / self.best.error) ** power - 1, 0) / found.chance)
+        good = (worth <= _RIVAL) & (self.best.error > 0)
+        values, errors, permitted = history.values[good], history.errors[good], np.maximum(worth[good] / 1.96, 1)
+        free, stretch = self.axes.space.free[places], self.axes.stretch(self.best.values)[places]
+        logarithmic, centre = self.axes.space.log[free], self.values[places]
+        apart = np.abs(np.where(logarithmic, centre * np.log(values[:, free] / centre), values[:, free] - centre))
+        outside = apart > _BEYOND * permitted[:, None] * np.maximum(found.half_widths, _EXACT) * stretch
+        if outside.any():
+            row = int(np.where(outside.any(axis=1), errors, math.inf).argmin())
+            where = ", ".join(
+                f'"{self.names[places[column]]}" = {values[row, free[column]]:.6g}'
+                for column in np.flatnonzero(outside[row])[:_PAIRS_SHOWN]
+            )
+            self._warn(
+                f"a fit nearly as good (error {errors[row]:.6g}) lies outside the intervals, at {where}; {_PROFILE}"
+            )
+
+    def _qualify(self, found: Uncertainty, places: list[int]) -> None:
+        """Say where the search or the study's error does not meet the assumptions behind the standard errors."""
         cost, descent, lines = self.record.cost, self.descent, self.out.lines
         assert cost is not None
         finished = descent is not None and descent.finished
-        exotic = sorted({block.metric for block in cost.blocks} & {"mae", "kge"})
-        exotic += ["the maximum norm"] * math.isinf(cost.power)
+        exotic = unlike_least_squares(cost, len(places))
         if self._on_rule() or (descent and descent.walls.up and finished):
             edge = "a constraint" if self._on_rule() else "the edge of where runs fail"
             self._warn(f"the best point lies on {edge}, which the standard errors ignore; {_PROFILE}")
@@ -213,11 +278,24 @@ class _Verdict:
             )
         if exotic:
             lines.append(f"The standard errors are those of least squares, and only a guide for {' or '.join(exotic)}.")
-        longest = max(split(residuals, cost.sizes), key=len)
-        lag = longest[1:] @ longest[:-1] / (longest @ longest)
-        if lag > max(0.5, 3 / math.sqrt(len(longest))):
+
+    def _qualify_scatter(self, found: Uncertainty, places: list[int], residuals: Floats) -> None:
+        """Say where the residuals are not independent, or not of one size."""
+        cost, lines = self.record.cost, self.out.lines
+        assert cost is not None
+        understated = np.where(np.isfinite(found.deviations), found.understated, 1.0)
+        if (factor := understated.max()) > 1:
             lines.append(
-                f"Successive residuals are alike (correlation {lag:.2f}), so the true uncertainty is larger than this."
+                f"The residuals are largest where they count most, so the true uncertainty of "
+                f"{self._quote(places[row] for row in np.flatnonzero(understated > 1))} is up to {factor:.1f} times "
+                'this; give the observations an "uncertainty", or compare their logarithms.'
+            )
+        series = [part for part, weight in zip(split(residuals, cost.sizes), cost.weights, strict=True) if weight]
+        lags = [(float(part[1:] @ part[:-1] / (part @ part)), len(part)) for part in series]
+        if alike := [lag for lag, size in lags if lag > max(0.3, 3 / math.sqrt(size))]:
+            lines.append(
+                f"Successive residuals are alike (correlation {max(alike):.2f}), so the true uncertainty is larger "
+                "than this."
             )
 
     def _on_rule(self) -> bool:
