@@ -18,7 +18,8 @@ def columns(
 def slices(text: bytes, bounds: array[int]) -> bytes:
     """Cut character ranges (start, end, start, end, …) out of each line, and put a tab before each.
 
-    The first cell tells how the line began: its comment sign, `0` for a number, otherwise `a`.
+    The first cell tells how the line began: its comment sign, `0` for a number, otherwise `a`. The byte 127
+    follows a number whose sign or exponent lies outside its range.
     """
 
 def numbers(cells: bytes, mark: bytes) -> tuple[NDArray[np.float64], int]:

@@ -1,6 +1,7 @@
 """A table's cells: where they lie in a line, one column's text, and its numbers."""
 
 from libc.math cimport NAN
+from libc.string cimport memchr
 
 import numpy
 
@@ -189,11 +190,31 @@ cdef inline char _opening(const char *p) noexcept nogil:
     return c'0' if is_digit(p[0]) or p[0] == c'*' else c'a'
 
 
+cdef inline bint _cuts_number(const char *line, const char *p, const char *last, const char *stop) noexcept nogil:
+    """Whether [p, last) is a real number without the minus before it, or without all of the exponent after it."""
+    cdef const char *whole
+    cdef double value
+    if memchr(p, c'.', last - p) == NULL:
+        return False
+    if p > line and (p - 1)[0] == c'-' and (is_digit(p[0]) or p[0] == c'.'):
+        return True
+    if last == stop or not (is_digit(last[0]) or last[0] | 32 == c'e' or last[0] | 32 == c'd'):
+        return False
+    while p < last and is_blank(p[0]):
+        p += 1
+    whole = scan_decimal(p, stop, c'.', &value)
+    if whole == NULL or whole <= last:
+        return False
+    # A digit may belong to the next field, unless it is the second of an exponent.
+    return not is_digit(last[0]) or (last - p > 3 and ((last - 2)[0] == c'-' or (last - 2)[0] == c'+'))
+
+
 cdef bint _slices(const char *p, const char *end, const long long[::1] bounds, Buffer *out) noexcept nogil:
     cdef const char *stop
     cdef const char *q
     cdef const char *last
     cdef Py_ssize_t i
+    cdef bint cut
     while p < end:
         stop, q = line_end(p, end), p
         if not reserve(out, (stop - p + 1) * bounds.shape[0] + 2):
@@ -206,11 +227,14 @@ cdef bint _slices(const char *p, const char *end, const long long[::1] bounds, B
             for i in range(bounds.shape[0] // 2):
                 q = _skip_characters(p, stop, bounds[2 * i])
                 last = _skip_characters(q, stop, bounds[2 * i + 1] - bounds[2 * i])
+                cut = _cuts_number(p, q, last, stop)
                 out.data[out.size] = c'\t'
                 out.size += 1
                 while q < last:
                     out.data[out.size] = c' ' if q[0] == c'\t' or q[0] == c'"' else q[0]
                     out.size, q = out.size + 1, q + 1
+                out.data[out.size] = 127
+                out.size += cut
         out.data[out.size] = c'\n'
         out.size += 1
         p = stop + 1

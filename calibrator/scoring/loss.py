@@ -60,7 +60,7 @@ class Block(NamedTuple):
         deviation, reference = simulated.std(), observed.std()
         covariance = ((simulated - simulated.mean()) * (observed - observed.mean())).mean()
         # Adding the residuals back leaves rounding noise on a flat series, which must not pass for a signal.
-        flat = deviation <= 1e-14 * np.abs(observed).max()
+        flat = deviation <= 1e-14 * max(np.abs(observed).max(), abs(simulated.mean()))
         correlation = 0.0 if flat else covariance / (deviation * reference)
         return float(correlation - 1), float(deviation / reference - 1), float(simulated.mean() / observed.mean() - 1)
 

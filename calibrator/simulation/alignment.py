@@ -10,9 +10,13 @@ from calibrator.simulation.tables import dates
 from calibrator.simulation.tables.dates import BadDate, Moments
 from calibrator.simulation.tables.reader import Table
 from calibrator.simulation.tables.text import TableError
+from calibrator_core import cells as kernel
 
 _NUMBER = re.compile(
     rb"(?:[-+(]|\xe2\x88\x92)?[0-9]*[.,' ]?[0-9]*(?:[,' ][0-9]{3})*(?:[.,][0-9]*)?\)?\n|[-+0-9.,]+[eEdD]"
+)
+_COMPACT_DATES = re.compile(
+    rb"(?:[12][0-9]{3}[01][0-9][0-3][0-9]\n)++|(?:(?:19|20)[0-9]{2}[01][0-9][0-3][0-9][0-2][0-9](?:[0-5][0-9]){0,2}\n)++"
 )
 _ZONE_MEND = 'add utc_offset="…" with the hours by which those without one are ahead of UTC'
 
@@ -33,6 +37,15 @@ class Keys(NamedTuple):
         return f"{self.kind}{form} from {self.show(self.values.min())} to {self.show(self.values.max())}"
 
 
+def _parts(cells: bytes) -> list[str]:
+    """One column of a date. A program that prints only real numbers writes a year as `2013.0`."""
+    if b"." in cells:
+        values, others = kernel.numbers(cells, b".")
+        if not others and (np.abs(values) < 1e15).all() and (values == values.round()).all():
+            return list(map(str, values.astype(np.int64).tolist()))
+    return cells.decode(errors="replace").split("\n")[:-1]
+
+
 def read_keys(table: Table, utc_offset: float | None) -> Keys:
     options, cells = table.options, table.key_cells[0]
     if len(table.key_cells) == 1 and "%" not in (options.dates or ""):
@@ -47,10 +60,9 @@ def read_keys(table: Table, utc_offset: float | None) -> Keys:
             if options.dates == "spreadsheet":
                 moments = dates.from_day_numbers(values, utc_offset)
                 return Keys(moments.seconds, moments.kind, moments)
-            compact = values[0] >= 10000101 and re.fullmatch(rb"(?:[12][0-9]{3}[01][0-9][0-3][0-9]\n)++", cells)
-            if not compact:
+            if not _COMPACT_DATES.fullmatch(cells):
                 return Keys(values, "numbers")
-    columns = [column.decode(errors="replace").split("\n")[:-1] for column in table.key_cells]
+    columns = [_parts(column) for column in table.key_cells]
     joined = [" ".join(parts).strip() for parts in zip(*columns, strict=True)]
     try:
         moments = dates.moments(joined, None if options.dates == "spreadsheet" else options.dates, utc_offset)
@@ -128,8 +140,8 @@ def align(table: Table, simulated: Keys, observed: Keys) -> Alignment:
             raise TableError(
                 table.line(row),
                 f"the keys turn back at {simulated.show(simulated.values[row])}, so there is no one value at "
-                f"{observed.show(wanted[np.argmin(exact)])}; if the file has several tables, choose one with "
-                'marker="text on a line above it"',
+                f"{observed.show(wanted[np.argmin(exact)])}; if the file has several tables, "
+                + table.options.marker_mend,
             )
         share = (wanted - keys[lower]) / np.where(exact, 1.0, keys[upper] - keys[lower])
     twins = None

@@ -152,7 +152,7 @@ class Comparison:
         assert block.observed is not None
         if alignment.twins and (differing := values[alignment.twins[0]] != values[alignment.twins[1]]).any():
             first, second = (int(rows[np.argmax(differing)]) for rows in alignment.twins)
-            mend = 'if the file has several tables, choose one with marker="text on a line above it"'
+            mend = f"if the file has several tables, {table.options.marker_mend}"
             raise TableError(
                 table.line(second), f"this row has the key of line {table.line(first)} but another value; {mend}"
             )

@@ -14,7 +14,10 @@ from calibrator.simulation.tables.text import TableError, shown
 from calibrator.study.comparison import Compare
 from calibrator.study.kinds import DURATION
 
-_GAP_CODES = (-99999, -9999.99, -9999.9, -9999, -999.99, -999.9, -999, -99.99, -99.9, 9999, 99999, 9999.9, 999.9)
+_GAP_CODES = (
+    *(-1e30, -99999, -32768, -9999.99, -9999.9, -9999, -7999, -6999, -999.99, -999.9, -999, -99.99, -99.9, -99),
+    *(999, 999.9, 9999, 9999.9, 99999, 1e20, 1e30, 9.96921e36),
+)
 
 
 class AttributeFault(Exception):
@@ -99,10 +102,11 @@ class Observations:
     def _check_gap_codes(self) -> None:
         """One undeclared -9999 would outweigh all the real observations."""
         coded = np.isin(self.values, _GAP_CODES)
-        if coded.any() and not self._compare.missing:
+        if coded.any() and "none" not in map(str.lower, self._compare.missing):
             code, rest = self.values[coded][0], self.values[~coded]
             if not rest.size or (np.sign(code) * rest).max() < abs(code) / (2 if code < 0 else 10):
-                mend = f'add missing="{code:g}" if it is, or missing="none" if it was measured'
+                declared = "".join(f"{word}," for word in self._compare.missing)
+                mend = f'add missing="{declared}{code:g}" if it is, or missing="{declared}none" if it was measured'
                 self._require(~coded, f"looks like a code for a gap: {mend}")
 
     def _deviations(self) -> Floats | None:

@@ -77,6 +77,24 @@ class TableOptions(NamedTuple):
     def columns(self) -> tuple[str, ...]:
         return self.values + self.keys
 
+    @property
+    def sliced(self) -> bool:
+        """The columns are ranges of characters."""
+        return character_range(self.values[0]) is not None
+
+    @property
+    def names(self) -> list[str]:
+        """The columns that are given by their header."""
+        return [] if self.sliced else [column for column in self.columns if column_number(column) is None]
+
+    @property
+    def marker_mend(self) -> str:
+        return f'choose one with {self.spell("marker")}="text on a line above it"'
+
+    @property
+    def range_mend(self) -> str:
+        return f'give character ranges, like {self.spell("column")}="11-20"'
+
     def spell(self, name: str) -> str:
         """The attribute that sets `name` for this table."""
         if not self.observed:
@@ -169,24 +187,20 @@ class Compare:
 
     @property
     def simulated_table(self) -> TableOptions:
-        reading = (self.marker, self.occurrence, self.separator, self.decimal, self.dates, self.encoding)
-        return TableOptions((self.column,), _parts(self.key), False, *reading, self.missing)
+        # A simulation may well give 0 where an observed 0 is a gap.
+        missing = tuple(code for code in self.missing if not re.fullmatch(r"[-+]?(0+\.?|\.0)0*", code))
+        return self._described(TableOptions((self.column,), _parts(self.key), missing=missing))
 
     @property
     def observed_table(self) -> TableOptions:
         deviations = (self.uncertainty,) if self.uncertainty and self.relative_uncertainty is None else ()
-        return TableOptions(
-            values=(self.observed, *deviations),
-            keys=_parts(self.observed_key),
-            observed=True,
-            marker=self.observed_marker,
-            occurrence=self.observed_occurrence,
-            separator=self.observed_separator,
-            decimal=self.observed_decimal,
-            dates=self.observed_dates,
-            encoding=self.observed_encoding,
-            missing=self.missing,
-        )
+        values = (self.observed, *deviations)
+        return self._described(TableOptions(values, _parts(self.observed_key), observed=True, missing=self.missing))
+
+    def _described(self, table: TableOptions) -> TableOptions:
+        """Add the attributes that each of the two tables has for itself."""
+        names = "marker", "occurrence", "separator", "decimal", "dates", "encoding"
+        return table._replace(**{name: getattr(self, table.spell(name)) for name in names})
 
     def faults(self) -> list[str]:
         """What is wrong between its attributes, each with its mend."""

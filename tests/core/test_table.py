@@ -64,7 +64,7 @@ def test_slices_count_characters(text, start, width):
     sliced = slices(text, array("q", [start, start + width])).decode().split("\n")
     for line, cut in zip(text.decode().split("\n"), sliced, strict=False):
         wanted = line[start : start + width].replace("\t", " ").replace('"', " ")
-        assert cut[2:] == (wanted if line.strip() else "")
+        assert cut[2:].removesuffix("\x7f") == (wanted if line.strip() else "")
 
 
 def test_runs_outside_the_text_are_refused():

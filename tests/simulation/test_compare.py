@@ -91,6 +91,10 @@ def test_a_clock_may_miss_the_end_by_its_rounding(comparison):
         (b"t q\n1 1\n2 -9999\n3 3\n", "not_finite"),
         (b"t q\n1 1\n2\n3 3\n", 'line 3: "2" has 1 cell'),
         (b"t q\n1 1\n2.0-12.5\n3 3\n", "line 3: fields touch"),
+        (
+            b"t,a,b,q,h\n1,5,6,1,9\n2,2*5.,2,9\n3,5,6,3,9\n",
+            'line 3: "2,2*5.,2,9" has 4 cells where the other rows have 5',
+        ),
         (b"t q\n1 1\n*** 2\n3 3\n", 'line 3: "***" cannot be a key'),
         (b"t q\n1 1\n2 2\n3 3\n\nt q\n1 4\n2 5\n3 6\n", "line 7: this row has the key of line 2 but another value"),
         (b"t q\n2013-01-31 1\n", "its keys are dates from 2013-01-31 to 2013-01-31, but the observed keys are numbers"),
@@ -114,6 +118,10 @@ HOURLY = b"t,q\n" + "".join(f"{moment.isoformat()},{4 * row}\n" for row, moment 
         ("01/31/2013", "2/1/2013", [24, 48], {}),
         ("2013/1/31", "2013/2/1", [24, 48], {}),
         ("20130131", "20130201", [24, 48], {}),
+        ("2013013106", "2013020100", [30, 48], {}),
+        ("201301310630", "201302010000", [30.5, 48], {}),
+        ("20130131063000", "20130201000036", [30.5, 48.01], {}),
+        ("31/01/2013 6:30 a. m.", "31/01/2013 1:00 p.m.", [30.5, 37], {}),
         ("31 Jan 2013", "1-FEB-2013", [24, 48], {}),
         ('"January 31, 2013"', "Fri 1 Feb 2013", [24, 48], {}),
         ("2013-01-31 06:30", "2013-01-31T24:00:00", [30.5, 48], {}),
@@ -139,12 +147,33 @@ def test_dates(comparison, first, second, hours, attributes):
         ("date time q\n31.01.2013 06:00 0\n", "1"),
         ("date q\n31.01.2013 06:00 0\n", "date"),
         ("date time half q\n1/31/2013 6:00 AM 0\n", "date"),
+        ("date,time,half,q\n1/30/2013,12:00,PM,NA\n1/31/2013,6:00,AM,0\n", "date"),
+        ("when q\n1/31/2013 6:00 AM 0\n", "when"),
+        ("y m d h q\n2.013e+03 1.0 31.0 6.0 0\n", "y + m + d + h"),
+        ("d,h,q\n20130131,6,0\n", "d + h"),
+        ("d,h,q\n20130131,0600,0\n", "d + h"),
         ("y m d h q\n2013 1 31 6 0\n", "y + m + d + h"),
         ("d,m,y,t,q\n31,Jan,2013,6:00,0\n", "3+2+1+4"),
     ],
 )
 def test_a_key_may_span_columns(comparison, observed, key):
     assert comparison(observed, key="t", observed_key=key).residuals(HOURLY).tolist() == [30]
+
+
+@pytest.mark.parametrize("observed", ["d,t,half,q\n1/30/2013,6:00,PM,0\n", "d q\n2013-01-30 20:00 +02:00 0\n"])
+def test_a_time_takes_its_suffix_from_the_next_cell(comparison, observed):
+    assert comparison(observed, key="t", observed_key="d", utc_offset=0.0).residuals(HOURLY).tolist() == [18]
+
+
+def test_a_gap_code_of_zero_spares_keys_and_simulated_values(comparison):
+    keyed = comparison("t,q\n0,5\n1,0\n2,3\n", missing=("0",), **KEYED)
+    assert keyed.residuals(b"t q\n0 0\n1 1\n2 2\n").tolist() == [-5, -1]
+
+
+def test_a_last_row_without_its_last_cells_is_cut_short(comparison):
+    keyed = comparison("t,q\n3,0\n", **KEYED)
+    assert keyed.residuals(b"t,q,h\n1,1,9\n2,2,9\n3,31.5,9").tolist() == [31.5]
+    assert "line 4: the file ends in the middle of this row" in failure(keyed, b"t,q,h\n1,1,9\n2,2,9\n3,3")
 
 
 def test_times_of_day_and_months(comparison):
@@ -179,6 +208,10 @@ def test_observed_and_simulated_are_not_swapped(comparison):
         ("t,q\n1,\n2,NA\n", {}, "seen.csv:2: all 2 observations"),
         ("t,q\n1,5\n2,inf\n", {}, 'seen.csv:3: "inf" is not a finite number'),
         ("t,q\n1,5\n2,-9999\n", {}, 'seen.csv:3: "-9999" looks like a code for a gap: add missing="-9999"'),
+        ("t,q\n1,5\n2,-99\n3,Ice\n", {"missing": ("Ice",)}, 'add missing="Ice,-99" if it is'),
+        ("t,q\n2013-01-31,5\n########,6\n", KEYED, 'seen.csv:3: "########" is not'),
+        ("t,q\n2013-01-30,1\n2013-01-31,2\nO1.02.2013,3\n", KEYED, 'seen.csv:4: "O1.02.2013,3" stands among the rows'),
+        ("t\tq\nabout 0\t1\n1\t2\n2\t3\n", KEYED, 'seen.csv:2: "about 0 1" stands among the rows'),
         ("t,q\n1,5\n2,0\n", {"transform": "log"}, 'seen.csv:3: "0" has no logarithm'),
         ("t,q\n1,0.1\n2,0.1\n3,0.1\n", {"metric": "nse"}, 'input.xml:7: seen.csv: metric="nse" is undefined'),
         ("t,q\n1,0.1\n2,0.2\n3,-0.3\n", {"metric": "kge"}, "the mean of the observations, which is 0"),

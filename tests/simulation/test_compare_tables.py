@@ -81,6 +81,19 @@ SAME = {
     "colours": CLEAN.replace("flow", "\x1b[1mflow\x1b[0m"),
     "fenced": f"```csv\n{CLEAN}```\n",
     "pages": BLANKS.replace("\n3 ", "\n\f\nModel 2.1   page 2\n-----\ntime rain flow\n-----\n3 "),
+    "comments after rows": CLEAN.replace("87\n", "87 # peak, 2 gauges\n").replace("12\n", "12 ! last\n"),
+    "comments after all rows": "time rain flow\n" + ROWS.replace(",", " ").replace("\n", " # run 1\n"),
+    "a comment like a spreadsheet's error": CLEAN.replace("\n2", "\n#checked!\n2"),
+    "semicolons end the rows": "time rain flow\n" + ROWS.replace(",", " ").replace("\n", ";\n"),
+    "a named column of rare flags": BLANKS.replace("flow", "flow flag").replace("87", "87 E"),
+    "single quotes": CLEAN.replace(HEADER, "'time','rain','flow'"),
+    "thousands blanks, tabs": GERMAN.replace(";", "\t").replace("1218", "1 218"),
+    "units as dashes, blanks": BLANKS.replace("flow\n", "flow\n- - -\n"),
+    "numbered columns": f"{HEADER}\n(1),(2),(3)\n{ROWS}",
+    "statistics": CLEAN + "Mean,1.19,309.9\nstd,1.3,606\n",
+    "a log around it": f"2013-01-31 12:00:00 INFO start\n{BLANKS}2013-01-31 12:00:05 INFO done\n",
+    "a warning with a word for each column": BLANKS.replace("\n3 ", "\n\nWARNING: no convergence\n\n3 "),
+    "a warning with a number": BLANKS.replace("\n3 ", "\nWARNING 7 12\n3 "),
     "a warning among the rows": BLANKS.replace("\n3 ", "\nWARNING: step cut to 0.5 at t = 2\n3 "),
 }
 
@@ -152,6 +165,23 @@ def test_gaps(gap, separator, row):
         ("\t# q,r\n\t1,2\n", "q", [1]),
         ("Site: 4711\nArea: 12.5\nLat: 50.1\n\n0.0,2.5\n0.5,1.5\n", "2", [2.5, 1.5]),
         ("Station 12, Exe\nday q\n30.01.2013 3,75\n31.01.2013 0,5\n", "2", [3.75, 0.5]),
+        ('q\n1.5\n""\n3.0\n', "q", [1.5, nan, 3]),
+        (",0,1\n0,7,1.5\n1,8,2\n", "3", [1.5, 2]),
+        ("0,1\n0.0,1.5\n1.0,2.0\n", "2", [1.5, 2]),
+        ("0,1\n0.5,1.5\n1,2\n", "2", [1, 1.5, 2]),
+        ("2\n0,1.5\n1,2\n", "2", [1.5, 2]),
+        ("q;t\n1,5;0\n#WERT!;1\n#N/D;2\n#¡DIV/0!;3\n#NAME?;4\n3;5\n", "q", [1.5, nan, nan, nan, nan, 3]),
+        ("land,q\nDE,1.5\nNA,2\nFR,3\n", "2", [1.5, 2, 3]),
+        ("month,q\nJan,1.5\nFeb,2.5\n", "2", [1.5, 2.5]),
+        ("t,q\n 01/30  24:00:00,1.5\n 01/31  24:00:00,2.5\n", "2", [1.5, 2.5]),
+        ("t\tq\n0\t1 234,5\n1\t2 000,25\n", "2", [1234.5, 2000.25]),
+        ('t,q\n0,"1,23,456.5"\n', "q", [123456.5]),
+        ("q name\n1.5 h1\n2 h2\n3 10A\n", "q", [1.5, 2, 3]),
+        ("t q\n1 1.5 m\n2 2 m\n", "q", [1.5, 2]),
+        ("t q1\n0 1.5\n1 2\nt q2\n2 9\n3 9\n", "q1", [1.5, 2]),
+        ("t q\n0 1.5\n1 2\nt h\n2 9\n3 9\n", "q", [1.5, 2]),
+        ("# t q\n0 1.5\n1 2\n\n# t h\n2 9\n3 9\n", "q", [1.5, 2]),
+        ("t q\n0 1.5\n1 2\n\ntime (d)  head (m)\n2 9\n3 9\n", "q", [1.5, 2]),
         ("depth q\n0-10 5\n10-20 6\n", "q", [5, 6]),
         ("t a\n1 2\n2 3\n\nt q\n1 4\n2 5\n\nt b\n1 6\n2 7\n", "q", [4, 5]),
         ("t a b\n1 2 3\n2 3 4\n3 4 5\n\nt q\n1 4\n2 5\n\nx y z\n1 6 1\n2 7 1\n", "q", [4, 5]),
@@ -191,6 +221,17 @@ def test_other_tables(text, column, values):
         ('q\n"a" 1 2\n', "q", "no header"),
         (CLEAN + "\nday,wind,level\n1,2,3\n", "flow", "8: "),
         ("1 2\n3 4\n5 6\nnext\n1 2 3\n4 5 6\n", "2", '5: "1 2 3" seems to belong to another table'),
+        ("t;q\n0;987\n1;1.234\n2;12.500\n", "q", '3: "1.234" is ambiguous: add observed_decimal="comma" if it is 1234'),
+        ("t\tq\tsite\n5\t0\t1.5\ta\n6\t1\t2\tb\n", "q", "name every column"),
+        ("t,h\nh,m\n0,1.5\n", "h", 'columns 1 and 2 are all called "h"'),
+        ("t,10-20\n1000000,1234.5\n", "10-20", "but also a header; give its number, or write 10:20"),
+        ("q,t\n1.5,0\nbdl,1\n3,2\n", "q", '3: "bdl,1" has a word where a number should be'),
+        ("q,t\n1.5,0\n3,1\nbdl,2\n", "q", '4: "bdl,2" has a word'),
+        ("id,t,q\n11,0,1\n12,1,2\nwest,2,3\n", "q", '4: "west,2,3" stands among the rows'),
+        ("site t q\nNew York 0 1\nRome 1 2\nOslo 2 3\n", "q", '2: blanks part the label of "New York 0 1"'),
+        ("t p q flag\n0 7 1 A\n1   2 A\n2 7 3 A\n", "p", '3: "1 2 A" has 3 cells where the other rows have 4'),
+        ("t,q,note\n0,1.5,\n1,2,25,\n2,3.5,\n", "q", '3: "1,2,25," has 4 cells where the other rows have 3'),
+        ("Station A\nt,q\n0,1\n1,2\n\nStation B\nt,q\n0,9\n", "q", '7: "t,q" seems to belong to another table'),
         (HEADER, "flow", "no rows of numbers"),
         ("", "flow", "no rows of numbers"),
         (b"PK\x03\x04\x14\x00", "flow", "a workbook"),
@@ -200,6 +241,44 @@ def test_other_tables(text, column, values):
 )
 def test_refusals(text, column, message):
     assert message in refusal(text, column, observed=True)
+
+
+XVG = """\
+# gmx energy
+@    title "GROMACS Energies"
+@ view 0.15, 0.15, 0.75, 0.85
+@ legend 0.78, 0.8
+@ s0 legend "Potential"
+@ s1 legend "q"
+    0.000000  -900.5  1.5  7
+"""
+
+
+@pytest.mark.parametrize("observed", [False, True])
+@pytest.mark.parametrize(
+    ("text", "column", "key"),
+    [
+        ('"t" "q" "site"\n"5" 0 1.5 "a"\n"6" 1 2 "b"\n', "q", "t"),
+        ('"t"\t"q"\t"site"\n"a"\t0\t1.5\t"x"\n"b"\t1\t2\t"y"\n', "q", "t"),
+        ('"t","q"\n"1",0,1.5\n"2",1,2\n', "q", "t"),
+        ('"t","q"\n"0","1.5",\n"1","2",\n', "q", "t"),
+        ("     t    q site\n5    0  1.5    a\n6    1  2.0    b\n", "q", "t"),
+        ("t,h\nh,m\n0,1.5\n1,2\n", "h", "t"),
+        ("id,t,q\nB7,0,1.5\n12,1,2\n", "3", "2"),
+        ("id,t,q\n12,0,1.5\nB7,1,2\n", "q", "t"),
+        ("site,t,q\nA,0,1.5\n,1,2\n", "q", "t"),
+        (",t,q\n0,0,1.5\n1,1,2\nmean,0.5,1.75\n", "q", "t"),
+        (XVG.replace("0.000000", "0") + "1  -901.5  2  7\n", "q", "1"),
+        (XVG.replace("0.000000", "0") + "1  -901.5  2  7\n&\n", "3", "1"),
+    ],
+)
+def test_values_stay_with_their_keys(text, column, key, observed):
+    table = read(text, column, keys=(key,), observed=observed)
+    assert (table.values[0].tolist(), table.key_cells) == ([1.5, 2], (b"0\n1\n",))
+
+
+def test_plot_directives_are_no_rows():
+    assert read(XVG, "2").values[0].tolist() == [-900.5]
 
 
 def test_attributes_settle_ambiguities():
@@ -218,6 +297,13 @@ def test_character_ranges():
     assert_array_equal(table.values[0], [-678.901, 1.5, nan])
     assert table.key_cells == (b"1\n2\n3\n",)
     assert read("Zürich12.5\nGenève13.5\n", "7-10").values[0].tolist() == [12.5, 13.5]
+
+
+@pytest.mark.parametrize(("column", "cell"), [("5-13", "1.500E-03"), ("3-9", "-1.500"), ("3-12", "-1.500E-0")])
+def test_a_range_may_not_cut_off_a_sign_or_an_exponent(column, cell):
+    text = "1  -1.500E-0312.000E+00\n"
+    assert f'1: "{cell}" lacks the sign or the exponent' in refusal(text, column)
+    assert read(text, "3-13").values[0] == -1.5e-3
 
 
 LISTING = """\
@@ -307,6 +393,34 @@ def test_marker_may_be_the_header_or_a_comment():
     assert read("# case 1\n1 2\n2 3\n# case 2\n1 4\n", "2", marker="case 1").values[0].tolist() == [2, 3]
 
 
+@pytest.mark.parametrize("observed", [False, True])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Node 1\nt q\n0 1.5\n\nt q\n1 2\n\nNode 2\nt q\n0 9\n",
+        "Node 1\nt q\n0 1.5\nWARNING: step cut\n1 2\n",
+        "Node 1\nt q\n0 1.5\n\n# recalibrated\n1 2\n",
+        "Node 1\nt q\n0 1.5\n1 2\n\n# another\nt q\n0 9\n",
+        "Node 1\nwell q\nA 1.5\nB 2\n\nHeads in layer 2\nwell q\nA 9\n",
+        "Node 1\nA 1.5\nB 2\n\nNode 2\nA 9\n",
+        "Node 1\nwell q\nA 1.5\nB 2\n\nLayer 2\nwell q\nA 9\n",
+    ],
+)
+def test_where_a_marked_table_ends(text, observed):
+    assert read(text, "2", marker="Node 1", observed=observed).values[0].tolist() == [1.5, 2]
+
+
+@pytest.mark.parametrize("column", ["q", "2"])
+@pytest.mark.parametrize(("one", "two"), [("Node 1", "Node 2"), ("Node A", "Node B")])
+def test_an_empty_marked_table_is_not_replaced_by_the_next(one, two, column):
+    text = f"{one}\nt q\n\n{two}\nt q\n0 9\n1 9\n"
+    assert f'4: "{two}" starts another table, and the marked one has no rows' in refusal(text, column, marker=one)
+
+
+def test_columns_that_change_places_are_not_joined():
+    assert 'both have "q"' in refusal("t q h\n0 1 9\n1 2 9\nt h q\n2 9 3\n", "q")
+
+
 def outcome(reader, text):
     try:
         table = reader.read(text.encode())
@@ -316,7 +430,26 @@ def outcome(reader, text):
 
 
 CELLS = st.sampled_from(
-    ["1", "25", "-2.5", "1,234", "0,5", "1.234", "", "nan", "***", "t", "q1", "q2", "#", '"', "1-2.5"]
+    [
+        "1",
+        "25",
+        "-2.5",
+        "1,234",
+        "0,5",
+        "1.234",
+        "",
+        "nan",
+        "***",
+        "t",
+        "q1",
+        "q2",
+        "#",
+        '"',
+        "1-2.5",
+        '"1"',
+        "(1)",
+        "-",
+    ]
 )
 TEXTS = st.builds(
     lambda separator, rows: "\n".join(map(separator.join, rows)),

@@ -17,6 +17,7 @@ _CLOCK = re.compile(
     r"(?<![0-9:+\-])([0-9]{1,9}):([0-5][0-9])(?::([0-5][0-9](?:[.,][0-9]+)?))? ?([ap]m)?"
     r" ?(z|utc|gmt)?(?:([-+])([01]?[0-9])(?::?([0-5][0-9]))?)?$"
 )
+_COMPACT = re.compile("([0-9]{8})(?:t?| (?=[0-9]{4}))([0-9]{2})([0-9]{2})?([0-9]{2})?(z?)")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 
 
@@ -52,7 +53,7 @@ def iso(seconds: float, with_time: bool | None = None) -> str:
 def _day(text: str, order: str, declared: bool) -> float:
     """The seconds at a date's start. Raises ValueError."""
     text = _WEEKDAY.sub("", text)
-    if re.fullmatch("[0-9]{8}", text):
+    if re.fullmatch("[0-9]{8}( .*)?", text):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
     parts = re.findall("[0-9]+|[a-z]+", text)
     if not re.fullmatch("[0-9a-z][-0-9a-z/., ]{4,30}", text) or not 2 <= len(parts) <= 6:
@@ -82,7 +83,7 @@ def _clock(found: re.Match[str], dated: bool) -> tuple[float, float | None]:
     """The seconds into the day, and those of the time zone."""
     hours, minutes, seconds, half, utc, sign, zone_hours, zone_minutes = found.groups()
     hour = int(hours)
-    if (half and not 1 <= hour <= 12) or (dated and hour > 24):
+    if (half and hour > (23 if half == "pm" else 12)) or (half == "pm" and hour == 0) or (dated and hour > 24):
         raise ValueError
     if half:
         hour = hour % 12 + (12 if half == "pm" else 0)
@@ -152,7 +153,7 @@ def from_day_numbers(days: Floats, utc_offset: float | None) -> Moments:
 
 def moments(cells: Sequence[str], dates: str | None, utc_offset: float | None) -> Moments:
     """Read a column of dates, with or without times, or of times alone. `dates` is an order or a pattern."""
-    kind, form = "dates", ""
+    form = ""
     if dates and "%" in dates:
         clocks, zones = _by_pattern(cells, dates)
         seconds = np.array(clocks)
@@ -160,8 +161,10 @@ def moments(cells: Sequence[str], dates: str | None, utc_offset: float | None) -
         days, clocks, zones = [], [], []
         for row, cell in enumerate(cells):
             cell = " ".join(cell[:100].lower().split())
-            if compact := re.fullmatch("([0-9]{8})t([0-9]{2})([0-9]{2})([0-9]{2})?(z?)", cell) if "t" in cell else None:
-                cell = f"{compact[1]} {compact[2]}:{compact[3]}:{compact[4] or '00'}{compact[5]}"
+            if cell.endswith("m."):
+                cell = re.sub(r"([ap])\. ?m\.$", r"\1m", cell)
+            if compact := _COMPACT.fullmatch(cell):
+                cell = f"{compact[1]} {compact[2]}:{compact[3] or '00'}:{compact[4] or '00'}{compact[5]}"
             found = _CLOCK.search(cell) if ":" in cell else None
             day = re.sub("(?<=[0-9])t$", "", cell[: found.start()]).rstrip(" ,_") if found else cell
             try:
@@ -177,4 +180,4 @@ def moments(cells: Sequence[str], dates: str | None, utc_offset: float | None) -
         seconds += clocks
     local = (utc_offset or 0.0) * 3600
     seconds -= [local if zone is None else zone for zone in zones]
-    return Moments(seconds, kind, form, any(zones), utc_offset is None and None in zones)
+    return Moments(seconds, "dates", form, any(zones), utc_offset is None and None in zones)

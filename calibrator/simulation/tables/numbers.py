@@ -7,7 +7,7 @@ import unicodedata
 import numpy as np
 
 from calibrator.arrays import Floats
-from calibrator.simulation.tables.shapes import GAPS
+from calibrator.simulation.tables.shapes import GAPS, SPREADSHEET_ERROR
 from calibrator_core import cells as kernel
 
 MARKS = {"point": ".", "comma": ","}
@@ -15,7 +15,7 @@ _GROUPED = {
     mark: re.compile(rf"[-+−]?[1-9][0-9]{{0,2}}([{other}' ])[0-9]{{3}}(?:\1[0-9]{{3}})*(?:[{mark}][0-9]*)?")
     for mark, other in (".,", ",.")
 }
-_NOT_FINITE = re.compile(r"[-+]?(?:inf(?:inity)?|1\.#[a-z0-9]+)|\*+")
+_NOT_FINITE = re.compile(r"[-+]?(?:inf(?:inity)?|1\.#[a-z0-9]+)|\*+|##+")
 
 
 class Unreadable(Exception):
@@ -34,30 +34,33 @@ def plain(cell: str, mark: str = ".") -> float | None:
 def _spelled(cell: str, mark: str) -> float | None:
     """A number as a spreadsheet shows it: with its thousands marked, or in brackets where negative."""
     cell = unicodedata.normalize("NFKC", cell) if re.fullmatch("[０-９．，－＋]+", cell) else cell
+    if re.fullmatch(r"-?[1-9][0-9]?(,[0-9]{2})+,[0-9]{3}(\.[0-9]*)?", cell) and mark == ".":  # lakhs and crores
+        cell = cell.replace(",", "")
     if re.fullmatch(r"\([0-9][0-9.,' ]*\)", cell):
         cell = "-" + cell[1:-1]
     if grouped := _GROUPED[mark].fullmatch(cell):
         cell = cell.replace(grouped[1], "")
-    return plain(cell, mark)
+    return plain(cell.removesuffix(";"), mark)
 
 
 def read(cells: bytes, mark: str, missing: tuple[str, ...]) -> Floats:
-    """NaN for a gap; infinity for what overflowed."""
+    """NaN for a word that marks a gap; infinity for what overflowed."""
     values, others = kernel.numbers(cells, mark.encode())
     if others:
         words = cells.split(b"\n")
         gaps = GAPS.union(word.lower() for word in missing)
         for row in np.flatnonzero(np.isnan(values)).tolist():
             cell = words[row].decode(errors="replace").lower()
-            if cell not in gaps:
+            if cell not in gaps and not SPREADSHEET_ERROR.fullmatch(cell):
                 value = math.inf if _NOT_FINITE.fullmatch(cell) else _spelled(cell, mark)
                 if value is None:
                     raise Unreadable(row)
                 values[row] = value
-    return masked(values, missing)
+    return values
 
 
 def masked(values: Floats, missing: tuple[str, ...]) -> Floats:
+    """With NaN for the numbers that mark a gap."""
     for word in missing:
         if (code := plain(word)) is not None:
             values = np.where(values == code, math.nan, values)

@@ -7,13 +7,17 @@ import numpy as np
 
 from calibrator.arrays import Floats
 from calibrator.simulation.tables import numbers
-from calibrator.simulation.tables.layout import SEPARATORS, Layout, layouts
+from calibrator.simulation.tables.layout import Layout
+from calibrator.simulation.tables.lines import SEPARATORS
 from calibrator.simulation.tables.numbers import MARKS, Unreadable
-from calibrator.simulation.tables.text import TableError, Text, character_bounds, shown
-from calibrator.study.comparison import TableOptions, character_range
+from calibrator.simulation.tables.separators import layouts
+from calibrator.simulation.tables.text import Consulted, TableError, Text, character_bounds, shown
+from calibrator.study.comparison import TableOptions
 from calibrator_core import cells as kernel
 
 _KEPT_LAYOUTS = 16
+_CUT = b"\x7f"
+"""What `kernel.slices` puts after a number that its range cuts."""
 
 
 class _UnsettledMark(TableError):
@@ -26,12 +30,14 @@ class Table:
     def __init__(self, text: Text, layout: Layout, options: TableOptions) -> None:
         self.text, self.layout, self.options = text, layout, options
         self.decimal = "point"
+        # People's tables may mark thousands with points, as in `1.234`, and have no decimals at all.
+        self._either_mark = layout.commas or (options.observed and layout.separator != "comma" and not options.sliced)
         self._source = text.data, text.starts, layout.rows, SEPARATORS[layout.separator]
         first, *others = layout.keys or (-1,)
-        keys, plain = kernel.columns(*self._source, first, -1 if layout.commas else layout.values[0])
+        keys, plain = kernel.columns(*self._source, first, -1 if self._either_mark else layout.values[0])
         self.key_cells = (keys, *map(self.cells, others)) if layout.keys else ()
         if plain is None or options.decimal == "comma" or len(layout.values) > 1:
-            self.values = [self.numbers(cells) for cells in self.value_cells]
+            self.values = [numbers.masked(self.numbers(cells), options.missing) for cells in self.value_cells]
         else:
             self.values = [numbers.masked(plain, options.missing)]
 
@@ -53,47 +59,59 @@ class Table:
 
     def error(self, cells: bytes, row: int, text: str) -> TableError:
         """A fault that starts with the cell that has it."""
-        cell = cells.split(b"\n")[row].decode(errors="replace")
+        cell = cells.split(b"\n")[row].removesuffix(_CUT).decode(errors="replace")
         return TableError(self.line(row), f"{shown(cell) if cell else 'an empty cell'} {text}")
 
     def numbers(self, cells: bytes) -> Floats:
-        """A column's numbers: NaN for a gap, and infinity for an overflow."""
+        """A column's numbers: NaN for a word that marks a gap, and infinity for an overflow."""
         declared, missing = self.options.decimal, self.options.missing
         readings, faults = {}, []
-        for name in [declared] if declared else MARKS if self.layout.commas else ["point"]:
+        for name in [declared] if declared else MARKS if self._either_mark else ["point"]:
             try:
                 readings[name] = numbers.read(cells, MARKS[name], missing)
             except Unreadable as fault:
                 faults.append(fault.row)
         if not readings:
-            mend = '; mend it, or if it marks a gap, name it in missing="…"' if self.options.observed else ""
-            if len(faults) == 2 and numbers.shown_marks(cells.split(b"\n")[max(faults)]):
-                raise self.error(cells, max(faults), "has another decimal mark than the rows above; use one throughout")
-            raise self.error(
-                cells, max(faults), f"is not a number{f' with a decimal {declared}' * bool(declared)}{mend}"
-            )
+            raise self._unreadable(cells, max(faults), mixed=len(faults) == 2)
         if len(readings) == 2 and np.array_equal(readings["point"], readings["comma"], equal_nan=True):
             return readings["point"]
         self.decimal = next(iter(readings)) if len(readings) == 1 else self._settle(cells, readings)
         return readings[self.decimal]
+
+    def _unreadable(self, cells: bytes, row: int, mixed: bool) -> TableError:
+        cell, declared = cells.split(b"\n")[row], self.options.decimal
+        if cell.endswith(_CUT):
+            return self.error(cells, row, "lacks the sign or the exponent that stands beside it; widen the range")
+        if mixed and numbers.shown_marks(cell):
+            return self.error(cells, row, "has another decimal mark than the rows above; use one throughout")
+        mend = '; mend it, or if it marks a gap, name it in missing="…"' if self.options.observed else ""
+        return self.error(cells, row, f"is not a number{f' with a decimal {declared}' * bool(declared)}{mend}")
 
     def _settle(self, cells: bytes, readings: dict[str, Floats]) -> str:
         """The decimal mark of a column like `1,234`, from the table's other columns."""
         marks = set().union(*(numbers.shown_marks(self.cells(place)) for place in range(self.layout.width)))
         if len(marks) == 1:
             return marks.pop()
+        point, comma = (numbers.masked(readings[name], self.options.missing) for name in MARKS)
+        differing = (point != comma) & ~np.isnan(point)
         if not marks and b"," not in cells:
-            return "point"
-        point, comma = readings["point"], readings["comma"]
-        row = int(np.flatnonzero((point != comma) & ~(np.isnan(point) & np.isnan(comma)))[0])
+            # Beside 987, the numbers 1.234 and 12.500 look like thousands.
+            whole = np.abs(point[point == comma]).max(initial=0)
+            if whole < 100 or not differing.any() or whole < np.abs(point[differing]).max():
+                return "point"
+        row = int(np.argmax(differing))
         name = self.options.spell("decimal")
         mend = f'add {name}="comma" if it is {comma[row]:.15g}, or {name}="point" if it is {point[row]:.15g}'
         raise _UnsettledMark(*self.error(cells, row, f"is ambiguous: {mend}").args)
 
     def check_last_cell(self) -> None:
-        """Refuse a text that stops in the middle of its last number, where the rows above show what it lacks."""
+        """Refuse a text that stops in the middle of its last row, where the rows above show what it lacks."""
         if self.text.data[-1:].isspace() or self.layout.rows[-1] != len(self.text.starts) - 2:
             return
+        lines = self.text.data[-20000:].rsplit(b"\n", 3)[1:]
+        counts = [len(kernel.split(line, SEPARATORS[self.layout.separator])) for line in lines]
+        if len(counts) == 3 and counts[0] == counts[1] == self.layout.width > counts[2]:
+            raise TableError(self.line(len(self.values[0]) - 1), "the file ends in the middle of this row")
         *earlier, last = self.value_cells[0][-2000:].split(b"\n")[-30:-1]
         earlier = earlier[1:]
         if len(earlier) < 4 or not self.text.data.endswith(last):
@@ -110,7 +128,7 @@ class Table:
         parts = [f"{rows:,} row{'s' * (rows != 1)} on lines {self.line(0)} to {self.line(rows - 1)}"]
         if self.text.encoding != "ascii":
             parts.append(self.text.encoding)
-        if character_range(self.options.columns[0]):
+        if self.options.sliced:
             names = {place + 1: f"characters {column}" for place, column in enumerate(self.options.columns)}
         else:
             parts.append(f"parted by {layout.separator}s")
@@ -139,12 +157,12 @@ class TableReader:
     def __init__(self, options: TableOptions) -> None:
         self.options = options
         self._bounds = character_bounds(options)
-        self._known: dict[bytes, tuple[dict[int, bytes], list[Layout]]] = {}
+        self._known: dict[bytes, tuple[Consulted, list[Layout]]] = {}
 
     def read(self, data: bytes) -> Table:
         text = Text(data, self.options, self._bounds)
         consulted, found = self._known.get(text.outline, ({}, []))
-        if not found or any(text.run(run) != lines for run, lines in consulted.items()):
+        if not found or not text.agrees_with(consulted):
             found = layouts(text, self.options)
             known = self._known if len(self._known) < _KEPT_LAYOUTS else {}
             self._known = known | {text.outline: (text.consulted, found)}

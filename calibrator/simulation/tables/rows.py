@@ -1,134 +1,147 @@
-"""Sorts a table's lines into rows, lines to skip, and faults.
+"""Follows a table from its first row to its last, over pages and past messages, and tells it from the next."""
 
-A simulated row that is dropped at either end shows as a series cut short. Nothing would show a dropped observation, so
-at the ends of an observed table whatever may be a faulty row is a fault.
-"""
+import re
 
-from typing import NamedTuple
+from calibrator.simulation.tables.columns import Columns
+from calibrator.simulation.tables.header import names_by_count
+from calibrator.simulation.tables.lines import Model, Parted
+from calibrator.simulation.tables.shapes import NUMBER, WORD
+from calibrator.simulation.tables.text import TableError
+from calibrator.simulation.tables.verdicts import Judge
 
-from calibrator.simulation.tables.header import Heading
-from calibrator.simulation.tables.shapes import EMPTY, GAP, JOINED, NUMBER, WORD, Line
-from calibrator.simulation.tables.text import TableError, Text
-from calibrator.study.comparison import TableOptions
-
-
-class Columns(NamedTuple):
-    """What the rows of a table look like, and which of their cells are wanted."""
-
-    model: Line
-    header: Heading | None
-    values: list[int]
-    keys: list[int]
-    width: int
-    blanks: bool
-    """Blanks part the cells, so an absent one shifts the rest."""
-    named: bool
-    """A column was found by its name, which tells this table from others."""
+_HEAD_LINES = 20
+_PAGE = re.compile(rb"(?i)\b(?:page|seite|p\xc3\xa1gina|pagina)\W*0|continued")
 
 
 class RowFinder:
-    def __init__(self, text: Text, lines: list[Line], columns: Columns, options: TableOptions) -> None:
-        self._text, self._lines, self._columns, self._options = text, lines, columns, options
-        self._strict = options.observed
-        self._last = max(columns.values + columns.keys)
-        self._leads = [place for place in (0, *columns.keys[:1]) if columns.model.kinds[place : place + 1] != WORD]
-        self._verdicts = {line: self._judge(line) for line in set(lines)}
+    def __init__(self, parted: Parted, model: Model, columns: Columns, top: int) -> None:
+        """The rows begin at the run `top`."""
+        self._parted, self._text, self._lines, self._options = parted, parted.text, parted.lines, parted.options
+        self._model, self._columns, self._top = model, columns, top
+        self._strict, self._blanks = parted.options.observed, parted.blanks
+        self._header = columns.header.run if columns.header else None
+        self._judge = Judge(parted, model, columns, top)
+        self._verdict = self._judge.verdict
+        head = range(max(top - _HEAD_LINES, 1 if self._options.marker else 0), top)
+        self._head = [run for run in head if self._lines[run].role not in ("blank", "rule")]
+        """The titles, names and units that each page may repeat."""
 
-    def find(self, top: int) -> list[int]:
-        """The runs that are rows, from the run `top` on."""
+    def find(self) -> list[int]:
+        """The runs that are rows."""
+        marked = self._options.marker is not None
+        if marked:
+            self._check_marked_has_rows()
         rows: list[int] = []
         between: list[int] = []
         foreign = False
-        header = self._columns.header
-        units = {self._text.shape(run) for run in range(header.run + 1 if header else top, top)}
-        for run in range(top, len(self._lines)):
-            if self._verdict(run) == "row":
+        for run in range(self._top, len(self._lines)):
+            if rows and marked and self._ends_marked(run):
+                break
+            if self._verdict(run) == "row" and not (rows and self._is_title(run)):
                 if not foreign:
                     for skipped in between:
                         (self._check_inside if rows else self._check_edge)(skipped)
                     rows.append(run)
                     between = []
-                elif self._strict or not self._columns.named:
-                    raise second_table(self._text, run, self._options)
-            elif rows and self._options.marker and self._ends_marked(run):
-                break
-            elif rows and self._repeats_header(run):
-                self._check_footer(between)
+                elif self._strict or not self._options.names:
+                    raise second_table(self._parted, run)
+            elif rows and self._header is not None and self._repeats(run, self._header):
+                if marked and any(self._lines[skipped].role not in ("blank", "rule") for skipped in between):
+                    break  # The header is that of the next table, below its title.
+                self._check_page_break(between, run)
                 foreign, between = False, []
-            else:
-                if rows and self._is_header(run) and self._text.shape(run) not in units:
-                    foreign = foreign or self._strict or bool(between)
+            elif not (rows and any(self._repeats(run, earlier) for earlier in self._head)):
                 between.append(run)
+                foreign = foreign or (bool(rows) and self._starts_another(rows, between))
         if not rows:
-            raise self._fault(next((run for run in between if self._verdict(run) != "other"), top))
+            raise self._judge.fault(next((run for run in between if self._verdict(run) != "other"), self._top))
         self._check_footer(between)
-        self._check_units(top)
+        self._check_units()
         return rows
 
-    def _verdict(self, run: int) -> str:
-        return self._verdicts[self._lines[run]]
+    def _words(self, run: int) -> list[bytes]:
+        return re.findall(rb'[^\s,;|"]+', self._text.shape(run).lstrip(b"#%!/"))
 
-    def _judge(self, line: Line) -> str:
-        """`row`; `other` for what is surely no row; or what is wrong with what may be one."""
-        model, _, values, keys, width, blanks, _ = self._columns
-        kinds = line.kinds.ljust(self._last + 1, EMPTY)
-        extra_words = line.kinds.count(WORD) - model.kinds.count(WORD)
-        empty = all(kinds[value] in GAP + EMPTY for value in values)
-        if line.role != "cells":
-            labelled = line.role == "words" and not self._leads and line.cells == model.cells and not extra_words
-            return "row" if labelled and empty and not keys else "other"
-        if any(kinds[lead] == WORD for lead in self._leads):
-            alike = line.cells == model.cells and kinds[values[0]] not in WORD + EMPTY
-            return "label" if alike and extra_words <= 1 else "other"
-        if blanks and (verdict := self._judge_words(line)):
-            return verdict
-        if not blanks and line.width > width:
-            return "width"
-        if keys and kinds[keys[0]] in GAP + EMPTY:
-            return "other" if empty else "key"
-        return "word" if any(kinds[value] == WORD for value in values) else "row"
+    def _repeats(self, run: int, earlier: int) -> bool:
+        text = self._text
+        alike = text.shape(run) == text.shape(earlier)
+        return alike and text.consult(run)[-1].split() == text.consult(earlier)[-1].split()
 
-    def _judge_words(self, line: Line) -> str | None:
-        model, header, values, keys, width, _, named = self._columns
-        count = len(line.kinds)
-        confirmed = named and header and header.counted and count == len(model.kinds) and JOINED in model.kinds
-        if JOINED in line.kinds[:width] and not confirmed:
-            return "joined"
-        if self._strict and keys == list(range(count)) and values == [count] and width == count + 1:
-            return "row"  # A key alone: its observation is missing.
-        return "width" if count < width or line.kinds[width : width + 1] not in ("", WORD) else None
-
-    def _is_header(self, run: int) -> bool:
-        line = self._lines[run]
-        return line.role == "words" and line.kinds.count(WORD) == len(self._columns.model.kinds) > 1
-
-    def _repeats_header(self, run: int) -> bool:
-        header = self._columns.header
-        if header is None or self._lines[run].role != self._lines[header.run].role:
+    def _is_title(self, run: int) -> bool:
+        """Whether a line like `Layer 2`, which could be a row with a label, stands alone above a header."""
+        if not self._lines[run].label or self._parted.weights[run] > 1 or self._lines[run - 1].role != "blank":
             return False
-        if self._text.shape(run) != self._text.shape(header.run):
+        below = self._lines[run + 1 : run + 2]
+        return bool(below) and below[0].role == "words" and below[0].kinds == WORD * len(self._model.line.kinds)
+
+    def _starts_another(self, rows: list[int], between: list[int]) -> bool:
+        """Whether the last of the lines below these rows is another table's header."""
+        run, apart = between[-1], len(between) > 1
+        line, model, header = self._lines[run], self._model.line, self._header
+        if self._options.names and header is not None and line.role == self._lines[header].role != "cells":
+            words, own = self._words(run), self._words(header)
+            if len(words) == len(own) > 1 and (words[0] == own[0] or sorted(words) == sorted(own)):
+                return True
+        warned = any(self._lines[skipped].label == "warning" for skipped in between[-2:])
+        if line.role != "words" or len(model.kinds) < 2 or warned:
             return False
-        return self._text.consult(run)[-1].split() == self._text.consult(header.run)[-1].split()
+        if apart and self._blanks and names_by_count(self._text.shape(run), self._model, expected=False):
+            return True
+        # A message from the simulator may happen to have a word for each column.
+        unsure = header is None and len(rows) == 1 == self._parted.weights[rows[0]]
+        return line.kinds.count(WORD) == len(model.kinds) and (self._strict or apart or unsure)
+
+    def _is_like_marker(self, run: int) -> bool:
+        """Whether a line is like `Node 2` or `Node B` where the marker is on `Node 1`."""
+        words, own = self._words(run), self._words(0)
+        first = next((place for place, word in enumerate(own) if word[:1].isalpha()), len(own))
+        if len(words) != len(own) or first == len(own) or words[first] != own[first] or self._options.sliced:
+            return False
+        return words == own or (self._lines[run - 1].role == "blank" and sum(map(bytes.__ne__, words, own)) == 1)
+
+    def _check_marked_has_rows(self) -> None:
+        for run in self._head:
+            named = run == self._header and self._lines[run].role == "words"
+            subtitle = run == self._head[0] and self._words(run) != self._words(0)
+            if not named and not subtitle and self._is_like_marker(run):
+                cause = f"{self._text.quote(run)} starts another table, and the marked one has no rows"
+                raise TableError(self._text.line(run), f"{cause}; if this is the table, mark this line")
 
     def _ends_marked(self, run: int) -> bool:
-        line = self._lines[run]
+        line, verdict = self._lines[run], self._verdict(run)
+        if verdict == "row":
+            labelled = bool(line.label) and not self._options.sliced
+            return labelled and (self._is_title(run) or self._words(run) == self._words(0))
         if line.role == "comment":
-            like_marker = self._text.shape(run).lstrip(b"# ") == self._text.shape(0).lstrip(b"# ")
-            return like_marker or self._lines[run - 1].role == "blank"
-        return self._verdict(run) in ("other", "label") and WORD in line.kinds
+            apart = self._text.commented_marker and self._lines[run - 1].role == "blank"
+            return apart or self._words(run) == self._words(0)
+        if WORD not in line.kinds or verdict not in ("other", "label", "word") or line.label == "warning":
+            return False
+        if self._is_like_marker(run):
+            return True
+        if self._header and any(self._repeats(run, earlier) for earlier in self._head if earlier >= self._header):
+            return False
+        if verdict == "word" and not line.label:
+            return False
+        resumes = run + 1 < len(self._lines) and self._verdict(run + 1) == self._verdict(run - 1) == "row"
+        mistyped = self._strict and verdict != "other" and resumes and not (self._blanks or self._options.sliced)
+        return not mistyped or self._header is None
+
+    def _check_page_break(self, between: list[int], header: int) -> None:
+        """Observations under a new title are those of another station or quantity."""
+        self._check_footer(between)
+        titles = [run for run in between if self._lines[run].role != "summary" and self._lines[run].label]
+        if self._strict and titles and not any(_PAGE.search(self._text.shape(run)) for run in between):
+            raise second_table(self._parted, header)
 
     def _check_inside(self, run: int) -> None:
         lone_word = self._strict and self._columns.width == 1 and self._lines[run].kinds == WORD
-        if lone_word or self._verdict(run) != "other":
-            raise self._fault(run)
+        if lone_word or self._verdict(run) not in ("other", "row"):
+            raise self._judge.fault(run)
 
     def _check_edge(self, run: int) -> None:
-        line, verdict = self._lines[run], self._verdict(run)
-        prose = line.kinds.count(WORD) - self._columns.model.kinds.count(WORD) > 1 and self._columns.blanks
-        if verdict == "joined" and not prose:
-            raise self._fault(run)
-        if self._strict and verdict in ("width", "word") and not prose and line.cells > 1:
-            raise self._fault(run)
+        if self._judge.is_faulty_at_edge(run):
+            raise self._judge.fault(run)
 
     def _check_footer(self, footer: list[int]) -> None:
         """Lines that follow the last row without a break may be faulty rows."""
@@ -137,41 +150,22 @@ class RowFinder:
             line = self._lines[run]
             if line.role == "blank":
                 apart = True
-            elif self._verdict(run) == "other" or (apart and WORD in line.kinds and self._columns.blanks):
+            elif self._verdict(run) == "other" or (apart and (line.label or (WORD in line.kinds and self._blanks))):
                 return
             else:
                 self._check_edge(run)
 
-    def _check_units(self, top: int) -> None:
+    def _check_units(self) -> None:
         """A line between the header and the first row is a line of units, unless it has a value."""
         header = self._columns.header
         if self._strict and header and header.counted:
-            for run in range(header.run + 1, top):
-                if self._verdict(run) == "label" and self._lines[run].kinds[self._columns.values[0]] == NUMBER:
-                    raise self._fault(run)
-
-    def _fault(self, run: int) -> TableError:
-        quoted = self._text.quote(run)
-        ranges = f'give character ranges, like {self._options.spell("column")}="11-20"'
-        mend = "; mend it, or put # before it" if self._strict else ""
-        match self._verdict(run):
-            case "joined":
-                text = f"fields touch in {quoted}, so blanks do not part its columns; {ranges}"
-            case "width":
-                count = len(self._lines[run].kinds)
-                text = f"{quoted} has {count} cell{'s' * (count != 1)} where the other rows have {self._columns.width}"
-                text += f"; if fields touch or are left empty, {ranges}" if self._columns.blanks else mend
-            case "key":
-                text = f"{quoted} has a value but no key{mend}"
-            case "label":
-                text = f"{quoted} stands among the rows, but has a word where they have a number or a date{mend}"
-            case _:
-                text = f"{quoted} has a word where a number should be"
-                text += f'{mend}, or if the word marks a gap, name it in missing="…"' if self._strict else ""
-        return TableError(self._text.line(run), text)
+            for run in range(header.run + 1, self._top):
+                verdict, kinds = self._verdict(run), self._lines[run].kinds
+                if verdict == "shifted" or (verdict == "label" and kinds.startswith(NUMBER, self._columns.values[0])):
+                    raise self._judge.fault(run)
 
 
-def second_table(text: Text, run: int, options: TableOptions) -> TableError:
-    mend = f'choose one with {options.spell("marker")}="text on a line above it"'
-    mend += ", or put # before the lines that are not data" if options.observed else ""
+def second_table(parted: Parted, run: int) -> TableError:
+    text, options = parted.text, parted.options
+    mend = options.marker_mend + (", or put # before the lines that are not data" if options.observed else "")
     return TableError(text.line(run), f"{text.quote(run)} seems to belong to another table; {mend}")

@@ -18,8 +18,15 @@ _PACKED = {
     b"CDF\x02": "a netCDF file",
 }
 _QUOTED = rb'(?<![^,;\t\n])"(?![,;\t\n])[^"]*+(?:""[^"]*+)*+"(?![^,;\t\n])'
+_TRAILING_COMMENT = re.compile(rb"(?m)^([-+0-9.,;:/eEdDT \t]*[0-9.]) +(?:#|!|//)[ a-z][^\t\n]*$")
+_SHAPE_WITH_COMMENT = re.compile(rb"(?m)^..[-+0.,;:/eEdDT \t]*0 [#!/]")
+_NUMBERED_HEADER = re.compile(rb",0(?:,1(?:,2[,0-9]*)?)?\n[^,\n]|0,1(?:,2[,0-9]*)?\n0\.0,")
+"""What pandas writes above columns that have no names."""
 _FOLDED_BREAK = b"\v"
 """Stands for a line break inside a quoted cell: a blank to the kernel, yet counted in line numbers."""
+
+Consulted = dict[tuple[int, bool], bytes]
+"""What has had a say in a layout beyond the outline: by the run, its whole text (True) or its first cell."""
 
 
 class TableError(Exception):
@@ -109,6 +116,16 @@ def _marked_line(data: bytes, options: TableOptions) -> int:
     return lines[0] if occurrence is None else lines[occurrence - (occurrence > 0)]
 
 
+def _check_ranges_are_no_names(data: bytes, options: TableOptions) -> None:
+    """A column of depths may be called `10-20`."""
+    head = data[:2000]
+    for column in options.columns:
+        written = column.encode()
+        if written in head and b":" not in written and written in re.split(rb'[\s,;|"]', head):
+            mend = f"give its number, or write {':'.join(re.findall('[0-9]+', column))} for the characters"
+            raise TableError(None, f"{shown(column)} is a range of characters, but also a header; {mend}")
+
+
 class Text:
     """The lines that hold a table, in runs of one shape."""
 
@@ -116,22 +133,36 @@ class Text:
         self._whole, self.encoding = _decode(data, options.encoding)
         self._start = 0
         self.data = self._whole
+        self.commented_marker = False
         if options.marker is not None:
             self._start = _marked_line(self._whole, options)
+            self.commented_marker = self._whole[self._start : self._start + 1] in b"#%!/"
             # As a comment, the marker's line can be a header but never a row.
             self.data = b"#" + self._whole[self._start :].removeprefix(b"#").removeprefix(b" ")
         if bounds:
+            _check_ranges_are_no_names(self.data, options)
             self.data = slices(self.data, bounds)
+        elif _NUMBERED_HEADER.match(self.data):
+            self.data = b"#" + self.data
         self.outline, self.starts = outline(self.data)
         if b'"' in self.outline and any(shape.count(b'"') % 2 for shape in self.outline.split(b"\n")):
             self.data = re.sub(_QUOTED, lambda cell: cell[0].replace(b"\n", _FOLDED_BREAK), self.data)
             self.outline, self.starts = outline(self.data)
+        if not bounds and _SHAPE_WITH_COMMENT.search(self.outline):
+            self.data = _TRAILING_COMMENT.sub(rb"\1", self.data)
+            self.outline, self.starts = outline(self.data)
         self._sliced = bool(bounds)
-        self.consulted: dict[int, bytes] = {}
-        """The runs whose very text, beyond their shape, has had a say in the layout."""
+        self.consulted: Consulted = {}
 
-    def run(self, run: int) -> bytes:
-        return self.data[self.starts[run] : self.starts[run + 1]]
+    def agrees_with(self, consulted: Consulted) -> bool:
+        """Whether a layout holds that was found in another text with the same outline."""
+        return all(self._part(*part) == text for part, text in consulted.items())
+
+    def _part(self, run: int, whole: bool) -> bytes:
+        start, end = self.starts[run], self.starts[run + 1]
+        if whole:
+            return self.data[start:end]
+        return re.split(rb"[\s,;|]", self.data[start : min(start + 100, end)].lstrip(), maxsplit=1)[0]
 
     @cached_property
     def outlined(self) -> list[bytes]:
@@ -147,8 +178,16 @@ class Text:
 
     def consult(self, run: int) -> list[bytes]:
         """The lines of a run."""
-        self.consulted[run] = self.run(run)
-        return self.consulted[run].removesuffix(b"\n").split(b"\n")
+        lines = self.consulted[run, True] = self._part(run, True)
+        return lines.removesuffix(b"\n").split(b"\n")
+
+    def first_cell(self, run: int) -> bytes:
+        """With any quotes, and only up to a blank."""
+        cell = self.consulted[run, False] = self._part(run, False)
+        return cell
+
+    def may_have_decimal_commas(self, run: int) -> bool:
+        return self.outlined[run][1:2] != b"."
 
     def length(self, run: int) -> int:
         return self.data.count(b"\n", self.starts[run], self.starts[run + 1] - 1) + 1
@@ -161,8 +200,8 @@ class Text:
 
     def quote(self, run: int) -> str:
         """A run's first line, for a message."""
-        line = self._whole.split(b"\n")[self.line(run) - 1] if self._sliced else self.run(run).partition(b"\n")[0]
-        return shown(line.decode(errors="replace"))
+        lines = self._whole.split(b"\n")[self.line(run) - 1] if self._sliced else self._part(run, True)
+        return shown(lines.partition(b"\n")[0].decode(errors="replace"))
 
 
 def character_bounds(options: TableOptions) -> "array[int] | None":
