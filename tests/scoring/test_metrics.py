@@ -38,7 +38,7 @@ def test_the_observed_mean_has_the_known_benchmark_scores():
     assert Block("kge", observed=OBSERVED / 7).score(3 / 7 - OBSERVED / 7) == pytest.approx(math.sqrt(2))
 
 
-@pytest.mark.parametrize("level", [0.0, 1e6 / 3])
+@pytest.mark.parametrize("level", [0.0, 1e6 / 3, -1023.9])
 def test_a_flat_simulation_at_any_level_has_no_correlation(level):
     assert Block("kge", observed=OBSERVED / 7).kge_terms(level - OBSERVED / 7)[0] == -1
 
