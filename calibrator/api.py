@@ -14,7 +14,7 @@ from calibrator.errors import InputError
 from calibrator.execution.launcher import Launch, detect
 from calibrator.execution.local import InlineExecutor, LocalCrew
 from calibrator.invocation import Options, invoke
-from calibrator.listener import Listener
+from calibrator.listener import Listener, Minutes
 from calibrator.loop.stop import Stop
 from calibrator.result import Result, StudyFailed, result_of
 from calibrator.results.journal import Record
@@ -36,6 +36,7 @@ def run(
     output: PathLike | None = None,
     resume: bool = False,
     force: bool = False,
+    redo_failed: bool = False,
     report: bool = True,
     result_file: PathLike | None = None,
     variables_file: PathLike | None = None,
@@ -52,18 +53,33 @@ def run(
         raise InputError(f"nthreads is {nthreads!r}; give a whole number from 1 to the limit, {limits.WORKERS:,}")
     if seed is not None and not (isinstance(seed, int | np.integer) and 0 <= seed < 2**64):
         raise InputError(f"the seed is {seed!r}; give a whole number from 0 to 2^64 - 1")
-    if force and not resume:
-        raise InputError("--force only applies to --resume; add that, or leave it out")
+    if (force or redo_failed) and not resume:
+        flag = "--force" if force else "--redo-failed"
+        raise InputError(f"{flag} only applies to --resume; add that, or leave it out")
     folder, result, variables = (
         None if path is None else os.fspath(path) for path in (output, result_file, variables_file)
     )
     options = Options(
-        os.fspath(input), None if seed is None else int(seed), folder, resume, force, report, result, variables
+        os.fspath(input),
+        None if seed is None else int(seed),
+        folder,
+        resume,
+        force,
+        redo_failed,
+        report,
+        result,
+        variables,
     )
-    nthreads, listener, launch = nthreads and int(nthreads), listener or Listener(), detect(os.environ)
+    nthreads, listener, launch = nthreads and int(nthreads), _checked(listener), detect(os.environ)
     if launch and launch.size != 1:
         return _run_on_ranks(launch, options, nthreads, listener)
     return invoke(options, LocalCrew(nthreads, launched=launch is not None), listener)
+
+
+def _checked(listener: Listener | None) -> Listener:
+    if listener is not None and not isinstance(listener, Listener):
+        raise InputError(f"the listener is {listener!r}; give an instance of a subclass of calibrator.Listener")
+    return listener or Listener()
 
 
 def _run_on_ranks(launch: Launch, options: Options, nthreads: int | None, listener: Listener) -> Result:
@@ -105,8 +121,14 @@ def minimize(
     from calibrator.study.keywords import study_from_keywords
 
     study = study_from_keywords(bounds, {"algorithm": algorithm, "budget": budget, "seed": seed, **attributes})
-    outcome = search_function(study, lambda values, _: function(values), listener=listener)
+    minutes = Minutes(_checked(listener))
+    for warning in study.warnings:
+        minutes.warning(str(warning))
+    outcome = search_function(study, lambda values, _: function(values), listener=minutes)
+    for text in outcome.conclusion.warnings:
+        minutes.warning(text)
     summary = summarise(study, outcome)
+    summary |= {"notes": minutes.notes, "warnings": list(minutes.warnings)}
     tables = {name: as_rows(study, table) for name, table in outcome.conclusion.tables.items()}
     result = replace(result_of(study, summary, None), evaluations=summary["simulated"] + outcome.probes, tables=tables)
     if outcome.status == "failed":

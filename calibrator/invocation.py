@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 from calibrator import __version__
 from calibrator.errors import CalibratorError
 from calibrator.execution.base import Assignment, Crew
-from calibrator.listener import Listener
+from calibrator.listener import Listener, Minutes
 from calibrator.loop import stop as stops
 from calibrator.result import Interrupted, Result, StudyFailed, result_of
-from calibrator.results.changes import check_unchanged, fingerprints, name_of
+from calibrator.results.changes import check_unchanged, failures_that_stay, fingerprints, name_of
 from calibrator.results.destination import Destination, choose_destination
 from calibrator.results.folder import claim
 from calibrator.results.journal import Journal
@@ -41,38 +41,21 @@ class Options(NamedTuple):
     output: str | None
     resume: bool
     force: bool
+    redo_failed: bool
     report: bool
     result_file: str | None
     variables_file: str | None
 
 
-class _Minutes(Listener):
-    """Passes everything on, each warning only once, and remembers what the report should repeat."""
-
-    def __init__(self, listener: Listener) -> None:
-        self.notes: list[str] = []
-        self.warnings: dict[str, None] = {}
-        self._listener = listener
-        self.detail, self.result, self.progress = listener.detail, listener.result, listener.progress  # type: ignore[method-assign]
-
-    def note(self, text: str) -> None:
-        self.notes.append(text)
-        self._listener.note(text)
-
-    def warning(self, text: str) -> None:
-        if text not in self.warnings:
-            self.warnings[text] = None
-            self._listener.warning(text)
-
-
 def invoke(options: Options, crew: Crew, listener: Listener) -> Result:
     started = time.monotonic()
-    minutes = _Minutes(listener)
+    minutes = Minutes(listener)
     study = read_study(options.input)
     plan = Plan(study)
     for warning in (*study.warnings, *plan.warnings):
         minutes.warning(str(warning))
     destination = choose_destination(study, plan.sources, options.output, options.result_file, options.variables_file)
+    kept = _kept_runs(study, destination)
     stop = stops.Stop(study.max_time, started)
     with stop.on_signals():
         with _journal(plan, destination, options, listener) as (journal, token):
@@ -80,10 +63,11 @@ def invoke(options: Options, crew: Crew, listener: Listener) -> Result:
             first_budget = journal.past.starts[0]["budget"] if journal.past.starts else study.budget
             method = create_method(scorer, noisy=plan.noisy, first_budget=first_budget)
             keeper = FailureKeeper(plan, destination.folder, minutes)
-            kept = _kept_runs(study, destination)
             with crew.executor(Assignment(plan, scorer, journal.write, token, kept, minutes.warning, stop)) as executor:
                 each = f"{executor.workers} worker{'s' * (executor.workers > 1)}"
                 listener.note(f"{study.file}: {study.algorithm} on {each}, into {destination.folder}")
+                if kept and study.scratch:
+                    minutes.note(f"The runs' folders are kept in {kept}")
                 outcome = Search(method, scorer, executor, journal, stop, minutes, keeper).run()
             summary = gather(study, plan, outcome, journal)
             _announce(study, outcome, summary, minutes)
@@ -124,6 +108,9 @@ def _journal(
                 del prints[name]  # It was not there at the start, so it is an output, like a log.
             check_unchanged(study, options.seed, prints, past, force=options.force)
         past.forget_redone()
+        redo = [number for number, each in past.evaluations.items() if options.redo_failed and each.failed]
+        past.forget(redo)
+        changed = past.accept(prints)
         journal = Journal(folder, claimed.descriptor, past, study)
     except BaseException:
         os.close(claimed.descriptor)
@@ -135,6 +122,8 @@ def _journal(
             listener.warning(f"{folder}: {past.damaged} damaged lines of the journal are passed over, and run again")
         if past.starts:
             listener.note(f"Resuming after {sum(number >= 0 for number in past.evaluations):,} evaluations")
+            if failures := failures_that_stay(study, past, changed_files=bool(changed)):
+                listener.warning(f"the earlier failures ({failures:,}) stay failed; --redo-failed runs them again")
             if past.ending is None:
                 clear_leftovers(study, past.starts[-1]["scratch"])
         else:
@@ -152,6 +141,7 @@ def _journal(
             scratch=token,
             files=prints,
             main=study.source,
+            redo=redo,
         )
         yield journal, token
 
@@ -168,12 +158,12 @@ def _versions(study: Study) -> dict[str, str]:
 
 
 def _kept_runs(study: Study, destination: Destination) -> Path | None:
+    scratch, folder = scratch_folder(study), Path(os.path.abspath(destination.folder))
     if not study.keep_runs:
         return None
-    folder = Path(os.path.abspath(destination.folder))
     if not study.scratch:
         return folder / "runs"
-    return scratch_folder(study) / f"{folder.name}.{zlib.crc32(os.fsencode(folder)):08x}.runs"  # Studies share names.
+    return scratch / f"{folder.name}.{zlib.crc32(os.fsencode(folder)):08x}.runs"  # Studies share names.
 
 
 def _fault_of(step: Callable[[], None]) -> list[str]:
@@ -186,7 +176,8 @@ def _fault_of(step: Callable[[], None]) -> list[str]:
 
 def _announce(study: Study, outcome: Outcome, summary: dict[str, Any], listener: Listener) -> None:
     """The answer in plain words. A classic study's standard output stays exactly its `result` file."""
-    lines = [f"{fit['name']}: {fit['metric'].upper()} {fit['score']:.5g}" for fit in summary.get("comparisons", ())]
+    fits, which = summary.get("comparisons", ()), " in one evaluation of the best point" * outcome.noisy
+    lines = [f"{fit['name']}: {fit['metric'].upper()} {fit['score']:.5g}{which}" for fit in fits]
     if not ALGORITHMS[study.algorithm].legacy or study.objectives:
         lines += [f"{name}: {value:.6g}" for name, value in (summary["best"] or {}).get("outputs", {}).items()]
     summary["findings"] = lines = lines + outcome.conclusion.lines

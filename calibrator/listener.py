@@ -32,6 +32,25 @@ class Listener:
         """Called often."""
 
 
+class Minutes(Listener):
+    """Passes everything on, each warning only once, and remembers what the summary should repeat."""
+
+    def __init__(self, listener: Listener) -> None:
+        self.notes: list[str] = []
+        self.warnings: dict[str, None] = {}
+        self._listener = listener
+        self.detail, self.result, self.progress = listener.detail, listener.result, listener.progress  # type: ignore[method-assign]
+
+    def note(self, text: str) -> None:
+        self.notes.append(text)
+        self._listener.note(text)
+
+    def warning(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings[text] = None
+            self._listener.warning(text)
+
+
 def duration(seconds: float) -> str:
     """A time as a person would say it."""
     for unit, size, least in (("days", 86400, 2), ("h", 3600, 2), ("min", 60, 2), ("s", 1, 1)):

@@ -14,7 +14,7 @@ from calibrator.loop.stop import Stop
 from calibrator.methods.space import Space
 from calibrator.result import Interrupted
 from calibrator.results.destination import choose_destination
-from calibrator.results.kept import last_lines, shell_line
+from calibrator.results.kept import forgotten_input, last_lines, shell_line
 from calibrator.search import create_method
 from calibrator.simulation import failure
 from calibrator.simulation.plan import Plan
@@ -64,15 +64,22 @@ def rehearse(study: Study, workers: int | None, listener: Listener, *, every_lin
             results += [result] * study.replications
     scorer.complete(evaluation, results)
     if evaluation.status != failure.OK:
-        mend = "" if study.simulator and evaluation.status == failure.NO_OUTPUT else _MENDS.get(evaluation.status or "")
-        others = 'If only these values are at fault, give the variables a "start" that works.'
-        raise CalibratorError("\n".join(filter(None, [f"the evaluation failed: {evaluation.cause}", mend, others])))
+        raise CalibratorError("\n".join([f"the evaluation failed: {evaluation.cause}", *_advice(plan, evaluation)]))
     if study.scored:
         once = ", from one replication" if study.replications > 1 else ""
         say(["", f"Error: {evaluation.error:.8g} (norm {study.norm}{once})"])
     if study.norm != "sum" and min(evaluation.terms or [0.0]) < 0:
         listener.warning(f'an error is negative, and norm="{study.norm}" drops its sign; norm="sum" keeps it')
     say(_cost(plan, scorer, evaluation.seconds, workers or usable_cpus()))
+
+
+def _advice(plan: Plan, evaluation: Evaluation) -> list[str]:
+    if advice := forgotten_input(plan, evaluation.evidence):
+        return [f"{text[0].upper()}{text[1:]} to the experiment." for text in advice]
+    kind = evaluation.status or ""
+    mends = [_MENDS[kind]] if kind in _MENDS and not (plan.study.simulator and kind == failure.NO_OUTPUT) else []
+    others = 'If only these values are at fault, give the variables a "start" that works.'
+    return mends if kind == failure.UNREADABLE else [*mends, others]
 
 
 def _feasible_point(plan: Plan) -> str:

@@ -69,12 +69,11 @@ def _worth_replaying(plan: Plan, past: Past) -> bool:
 def _plan(study: Study, folder: Path, recorded: dict[str, str]) -> tuple[Plan | None, str]:
     """From the study's files, where they were or where they have moved to with the results; or else why not."""
     lack = f"files of the study are missing from {study.folder}"
-    data = {each.observed_file or experiment.name for experiment in study.experiments for each in experiment.compares}
     for home in dict.fromkeys([study.folder, *folder.resolve().parents[:2]]):
         there = replace(study, folder=home)
         with contextlib.suppress(InputError):
             # Old residuals added to new observations would be a curve that nothing simulated.
-            prints = fingerprints(there, {home / name: False for name in data})
+            prints = fingerprints(there, dict.fromkeys(there.observation_files, False))
             changed = [name for name, mark in prints.items() if _differs(recorded.get(name, mark), mark)]
             if not changed:
                 return Plan(there), ""

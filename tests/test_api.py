@@ -84,6 +84,11 @@ def test_keywords_are_attributes():
         ([0, 1], {}, "pair"),
         ([], {}, "no variable"),
         ([(0, 1)], {"bugdet": 3}, 'did you mean "budget"'),
+        ([(0, 1)], {"x0": 0.5}, 'did you mean "start"'),
+        ([{"low": 0, "maximum": 1}], {}, 'write that instead of "low"'),
+        ([(0, 1)], {"listener": print}, "calibrator.Listener"),
+        ([(0, 1)], {"algorithm": "pse"}, "use run"),
+        ([(0, 1)], {"algorithm": "profile", "budget": 9}, 'or "all"'),
         ([(0, 1)], {"timeout": 3}, "for programs"),
         ([(0, 1)], {"start": [0, 1]}, "one for each"),
     ],
@@ -91,6 +96,15 @@ def test_keywords_are_attributes():
 def test_bad_arguments(bounds, keywords, words):
     with pytest.raises(calibrator.InputError, match=words):
         calibrator.minimize(lambda x: 0, bounds, **keywords)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "words"),
+    [({"algorithm": "nsga2"}, "only one objective"), ({"profile": "x0"}, 'add algorithm="profile"')],
+)
+def test_a_study_that_is_probably_not_the_one_meant_is_warned_of(keywords, words):
+    result = calibrator.minimize(lambda x: (x[0], 1 - x[0]), [(0, 1)], budget=10, **keywords)
+    assert words in result.summary["warnings"][0]
 
 
 def test_the_docstrings_example():

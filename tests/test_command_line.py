@@ -55,6 +55,26 @@ def test_a_command_may_follow_its_options_and_a_misspelt_one_is_named(folder):
     assert (folder / "check" / "summary.json").exists()
 
 
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("input.xml check", '"calibrate check input.xml"'),
+        ("input.xml resume", '"calibrate --resume input.xml"'),
+        ("resume input.xml", '"--resume"'),
+        ("help", '"--help"'),
+        ("--check input.xml", '"calibrate check"'),
+        ("--max-time 5 input.xml", 'max_time="…"'),
+        ("--redo-failed input.xml", "--resume"),
+        ("--resume old.results", "this is a results folder"),
+    ],
+)
+def test_a_slip_on_the_command_line_starts_nothing(folder, arguments, words):
+    folder.classic('nsimulations="1"')
+    folder.write("old.results/journal.jsonl", "")
+    assert words in folder.command(*arguments.split(), status=2).stderr
+    assert not folder.calls
+
+
 def test_an_objective_and_an_observable_may_share_a_name(folder):
     children = '<objective name="speed"/><observable name="speed" index="2"/>'
     folder.classic('nsimulations="1"', body='echo 3 4 > "$2"', children=children)

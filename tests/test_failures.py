@@ -358,3 +358,33 @@ def test_the_bowl_is_what_these_tests_take_it_for(folder):
     folder.classic('algorithm="sweep"', body=BOWL, each='nsweeps="11"')
     folder.run()
     assert folder.summary["best"] == {"error": 0, "variables": {"x": 0.3, "y": 0.6}}
+
+
+def test_failures_stay_on_a_resume_unless_they_are_redone(folder):
+    sweep(folder, 10, "[ $x != 3 ] && [ $x != 7 ] || [ -e mended ] || sleep 60", 'timeout="0.5s"')
+    assert "many evaluations failed" in folder.run("-t", 2).stderr
+    failed = [place for place, status in enumerate(statuses(folder)) if status != "ok"]
+    assert {3, 7} <= set(failed)
+    folder.write("mended", "")
+    assert "stay failed" not in folder.run("--resume").stderr
+    folder.edit("0.5s", "100s")
+    assert f"the earlier failures ({len(failed)}) stay failed; --redo-failed" in folder.run("--resume").stderr
+    before = len(folder.calls)
+    folder.run("--resume", "--redo-failed")
+    assert sorted(int(call.split()[0]) for call in folder.calls[before:]) == failed
+    assert "warning" not in folder.run("--resume").stderr
+    assert statuses(folder) == ["ok"] * 10 and len(folder.calls) == before + len(failed)
+
+
+@pytest.mark.parametrize("method", ['algorithm="auto"', 'algorithm="nsga2" npopulation="6" schedule="steady"'])
+def test_a_search_that_learns_spends_the_budget_of_its_failures_again(folder, method):
+    folder.classic(f'{method} budget="40"', "case $x in 0.[5-9]*|1*) [ -e mended ] || exit 1;; esac")
+    folder.run()
+    failed = folder.summary["simulated"] - sum(
+        each["status"] == "ok" and "seconds" in each for each in folder.journalled
+    )
+    worked = {(each["x"], each["y"]) for each in folder.table() if each["status"] == "ok"}
+    folder.write("mended", "")
+    folder.run("--resume", "--redo-failed")
+    assert failed and len(folder.calls) == 40 + failed and folder.summary["simulated"] == 40
+    assert set(statuses(folder)) == {"ok"} and worked < {(each["x"], each["y"]) for each in folder.table()}

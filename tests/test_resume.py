@@ -364,3 +364,23 @@ def test_reruns_in_a_long_pass_replay(folder):
     history = folder.variables
     folder.run("--resume")
     assert folder.variables == history and '"adopt"' not in (folder.results / "journal.jsonl").read_text()
+
+
+def test_a_forced_change_is_never_forgotten_nor_drawn_as_a_fit(folder):
+    folder.write("data.csv", "y\n1\n3\n")
+    folder.write(
+        "input.xml",
+        """<calibrate command="printf '%s\\n' y @x@ @x@" algorithm="sweep"><experiment name="data.csv">
+        <compare column="y" observed="y"/></experiment><variable name="x" minimum="0" maximum="4" nsweeps="5"/>
+        </calibrate>""",
+    )
+    folder.run()
+    assert [row["simulated"] for row in folder.table("fit.csv")] == ["2.0", "2.0"]
+    folder.write("data.csv", "y\n2\n4\n")
+    warning = "--force kept evaluations (5) from before a change to data.csv"
+    assert warning in folder.run("--resume", "--force").stderr
+    assert warning in folder.run("--resume").stderr
+    (folder.results / "summary.json").unlink()
+    folder.command("report", "input.xml")
+    assert warning in (folder.results / "report.html").read_text()
+    assert not (folder.results / "fit.csv").exists() and "comparisons" not in folder.summary

@@ -274,3 +274,61 @@ def test_a_log_that_the_command_names_does_not_bar_a_resume(folder):
     folder.run()
     folder.run("--resume")
     assert len(folder.lines("log")) == 4
+
+
+def test_a_case_folder_can_fill_the_top_of_the_run_folder(folder):
+    for name, text in {"case/deck": "7", "case/sub/base": "10", "case/out": "-1", "deck.in": "@x@"}.items():
+        folder.write(name, text + "\n")
+    folder.script("model", "test ! -e out && cat deck sub/base | awk '{ s += $1 } END { print s }' > out")
+    inputs = '<input template="deck.in" as="deck"/><input copy="case" as="."/>'
+    study(folder, "model", inputs, experiment='output="out"')
+    folder.run()
+    assert errors(folder) == [11, 12, 13, 14]
+    folder.edit('copy="case"', 'link="case"')
+    assert 'use "copy"' in folder.run(status=2).stderr
+    folder.edit('link="case"', 'copy="case/deck"')
+    assert 'as="." is for folders' in folder.run(status=2).stderr
+
+
+def test_a_file_named_after_an_equals_sign_is_found(folder):
+    folder.write("rain.csv", "20\n")
+    folder.write("add.sh", "expr $1 + $2\n")
+    folder.script("model", 'sh "${2#--then=}" $(cat "${1#--rain=}") $3')
+    study(folder, "model --rain=rain.csv --then=add.sh @x@")
+    folder.run()
+    assert errors(folder) == [21, 22, 23, 24]
+
+
+def test_a_forgotten_input_is_suggested(folder):
+    folder.write("rain.csv", "20\n")
+    folder.script("model", "cat rain.csv")
+    study(folder, "model @x@")
+    assert '<input copy="rain.csv"/>' in folder.run(status=1).stderr
+    said = folder.command("check", "input.xml", status=1).stderr
+    assert '<input copy="rain.csv"/>' in said and "exit_codes" not in said
+
+
+def test_what_only_looks_like_a_label_is_named(folder):
+    folder.write("a.in", "@x@e@x@ me@example.org you@example.org\n@start@ @SEED@\n")
+    folder.write("b.j2", "{{ x }}\n\n@x@\n")
+    study(folder, "echo 1", '<input template="a.in"/><input template="b.j2"/>')
+    assert folder.command("check", "input.xml").stderr.splitlines() == [
+        "warning: a.in:2: @start@ is passed on as it stands; if it is meant as a label, declare that <variable>",
+        "warning: a.in:2: @SEED@ is passed on as it stands; did you mean @seed@?",
+        "warning: b.j2:3: @x@ is passed on as it stands; in a .j2 template, write {{ x }}",
+    ]
+
+
+def test_an_error_that_never_changes_is_no_best_fit(folder):
+    study(folder, "echo 1 @x@", root='algorithm="sweep"', variables=X.replace("4", "6"))
+    assert "all 6 points that worked have the same error, 1," in folder.run().stderr
+    folder.edit("echo 1", "echo")
+    assert "warning" not in folder.run().stderr
+
+
+def test_scratch_space_in_a_variable_that_is_not_set_is_refused(folder):
+    study(folder, "echo @x@", root='algorithm="sweep" scratch="$FAST_DISK/runs" keep_runs="true"')
+    assert "$FAST_DISK is not set" in folder.run(status=2).stderr
+    assert [path.name for path in folder.path.iterdir()] == ["input.xml"]
+    folder.environment["FAST_DISK"] = str(folder.scratch)
+    assert f"kept in {folder.scratch}/runs/" in folder.run().stderr

@@ -37,7 +37,7 @@ class _RunByDefault(click.Group):
                 return [word, *args[:place], *args[place + 1 :]]
             from calibrator.study.kinds import closest
 
-            if not ctx.resilient_parsing and (guess := closest(word, self.commands)):
+            if not ctx.resilient_parsing and (guess := closest(word, [*self.commands, "--help", "--resume"])):
                 raise click.UsageError(f'There is no command or main file "{word}"; did you mean "{guess}"?', ctx)
             break
         return ["run", *args]
@@ -57,6 +57,24 @@ class _RunByDefault(click.Group):
         if incomplete.startswith("-"):
             return self.commands["run"].shell_complete(click.Context(self.commands["run"]), incomplete)
         return super().shell_complete(ctx, incomplete) or [CompletionItem(incomplete, type="file")]
+
+
+class _Run(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """An unknown option is often a command or an attribute, for which click's nearest option is no help."""
+        try:
+            return super().parse_args(ctx, args)
+        except click.NoSuchOption as error:
+            from calibrator.study.draft import attributes
+
+            name = error.option_name.lstrip("-").replace("-", "_")
+            if name in calibrate.commands:
+                mend = f'write "calibrate {name}", without dashes'
+            elif name in attributes("calibrate"):
+                mend = f'write {name}="…" on the root of the main file'
+            else:
+                raise
+            raise click.UsageError(f"There is no option {error.option_name}; {mend}.", ctx) from None
 
 
 _version = click.version_option(
@@ -82,7 +100,7 @@ def calibrate() -> None:
         context.exit()  # Only a study has work for more than one rank.
 
 
-@calibrate.command(short_help="Run a study (the default).")
+@calibrate.command(cls=_Run, short_help="Run a study (the default).")
 @click.argument("input", type=_FILE)
 @click.argument("result_file", type=_FILE, required=False)
 @click.argument("variables_file", type=_FILE, required=False)
@@ -98,6 +116,7 @@ def calibrate() -> None:
 @click.option("-o", "--output", type=_FILE, metavar="DIR", help="The results folder. Default: INPUT's stem + .results.")
 @click.option("--resume", is_flag=True, help="Continue the study in the results folder, if there is one.")
 @click.option("--force", is_flag=True, help="With --resume: accept changed programs and files.")
+@click.option("--redo-failed", is_flag=True, help="With --resume: run the failed evaluations again.")
 @click.option("--no-report", is_flag=True, help="Do not write report.html.")
 @click.option("-q", "--quiet", is_flag=True, help="Print only results, warnings and errors.")
 @click.option("-v", "--verbose", is_flag=True, help="Also print each failure and each new best.")
@@ -111,6 +130,7 @@ def run(
     output: str | None,
     resume: bool,
     force: bool,
+    redo_failed: bool,
     no_report: bool,
     quiet: bool,
     verbose: bool,
@@ -124,6 +144,9 @@ def run(
     """
     from calibrator.cli.display import Display
 
+    if word := next((each for each in (result_file, variables_file) if each in ("check", "report", "resume")), None):
+        meant = f"calibrate {'--' * (word == 'resume')}{word} {input}"
+        raise click.UsageError(f'Did you mean "{meant}"? For a result file of that name, write ./{word}.')
     _import_numpy_without_threads()
     with contextlib.closing(Display(quiet=quiet, verbose=verbose)) as display:
         calibrator.run(
@@ -133,6 +156,7 @@ def run(
             output=output,
             resume=resume,
             force=force,
+            redo_failed=redo_failed,
             report=not no_report,
             result_file=result_file,
             variables_file=variables_file,

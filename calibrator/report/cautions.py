@@ -8,10 +8,9 @@ from calibrator.loop import stop as stops
 from calibrator.report.axis import Axis
 from calibrator.report.contents import Contents
 from calibrator.report.progress import lowest_so_far
-from calibrator.report.words import count, listed, number, percent, sentence
+from calibrator.report.words import count, listed, number, sentence
 from calibrator.study.algorithms import ALGORITHMS
 
-_MANY_FAILURES = 0.1
 _NEAR = 0.01
 """The share of its range within which a value is close to a bound."""
 _LATE = 0.2
@@ -29,12 +28,6 @@ def stated_cautions(contents: Contents) -> list[str]:
         "interrupted": ["The study was interrupted before its end; calibrate --resume goes on from here."],
         "failed": [sentence(f"The study failed: {summary['message']}" if summary["message"] else "The study failed")],
     }.get(contents.state, [])
-    tried = summary["evaluations"] - summary["infeasible"]
-    if _MANY_FAILURES * tried <= summary["failed"] < tried:
-        cautions.append(
-            f"Many evaluations failed: {summary['failed']:,} of {tried:,} ({percent(summary['failed'] / tried)}). "
-            "The answer holds only for the part of the space where the simulator works."
-        )
     said = [text for text in summary.get("warnings", ()) if not text.startswith(_FAILURE_NOTICE)]
     said = [text.replace(f"{file}:", f"{PurePath(file).name}:", 1) for text in said]
     return cautions + [sentence(_capital(text)) for text in said]
@@ -43,7 +36,11 @@ def stated_cautions(contents: Contents) -> list[str]:
 def _capital(text: str) -> str:
     """Only for words that are surely ours: a file or a variable keeps its spelling."""
     first = text.partition(" ")[0]
-    return text[0].upper() + text[1:] if first in ("the", "no", "an", "a", "there", "thin", "files") else text
+    return (
+        text[0].upper() + text[1:]
+        if first in ("the", "no", "an", "a", "there", "all", "many", "thin", "files")
+        else text
+    )
 
 
 def on_bounds(contents: Contents) -> list[str]:

@@ -55,6 +55,9 @@ def record_section(contents: Contents) -> Section:
         section.parts.append(
             f"The {study.schedule} schedule depends on timing, so a second study will differ in detail."
         )
+    elif len({start["budget"] for start in starts}) > 1:
+        budgets = " to ".join(dict.fromkeys(str(start["budget"] or "none") for start in starts))
+        section.parts.append(f"Its budget went from {budgets}, so a study run in one go may differ in detail.")
     source = study.source[:_LONGEST_MAIN_FILE] + "\n…" * (len(study.source) > _LONGEST_MAIN_FILE)
     section.parts.append(Excerpt(f"The main file, {name}", source.strip("\n"), folded=source.count("\n") > 40))
     if contents.best:

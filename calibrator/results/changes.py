@@ -1,6 +1,7 @@
 """Whether a study is still the one that its journal records, so that `--resume` never mixes two."""
 
 import hashlib
+import math
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 
 from calibrator.errors import Finding, InputError, refuse
 from calibrator.results.past import Past
+from calibrator.simulation.failure import TIMEOUT
 from calibrator.study.draft import CHILDREN, attributes
 from calibrator.study.model import Study
 from calibrator.study.reader import parse_study
@@ -68,6 +70,15 @@ def check_unchanged(study: Study, seed: int | None, prints: dict[str, str], past
         changes += [Finding(name, None, f"this file changed since the study began; {mend}") for name in changed]
         changes += [Finding(name, None, f"this file is gone since the study began; {mend}") for name in gone]
     refuse(changes)
+
+
+def failures_that_stay(study: Study, past: Past, *, changed_files: bool) -> int:
+    """The recorded failures that the user may have meant to mend, by a change that a resume accepts."""
+    old = recorded_study(past.starts[-1])
+    failures = [each.status for each in past.evaluations.values() if each.failed and each.id >= 0]
+    if changed_files or study.retries > old.retries:
+        return len(failures)
+    return failures.count(TIMEOUT) if (study.timeout or math.inf) > (old.timeout or math.inf) else 0
 
 
 def _differences(tag: str, label: str, old: Any, new: Any) -> Iterator[tuple[int | None, str]]:

@@ -10,6 +10,7 @@ from calibrator.listener import Listener
 from calibrator.simulation.failure import RunFailure
 from calibrator.simulation.layout import Layout, lay_out, place
 from calibrator.simulation.plan import Plan
+from calibrator.simulation.programs import is_code
 from calibrator.simulation.records import Evaluation, Evidence, Run
 from calibrator.simulation.runner import KEPT_FAILURES
 from calibrator.study.draft import shown
@@ -22,6 +23,24 @@ def shell_line(argv: list[bytes]) -> str:
 def last_lines(messages: bytes, count: int = 10) -> list[str]:
     lines = [line.rstrip() for line in messages.decode(errors="replace").splitlines() if line.strip()]
     return ["".join(c if c.isprintable() else " " for c in line[-200:]) for line in lines[-count:]]
+
+
+def forgotten_input(plan: Plan, evidence: Evidence | None) -> list[str]:
+    """Advice, where a failed run's messages name a file that lies beside the main file and was not given to it."""
+    if evidence is None or plan.study.simulator:
+        return []
+    recipe = plan.recipes[evidence.run.experiment]
+    known = {item.target for item in recipe.items} | set(recipe.names.written)
+    said = evidence.messages + b"\n" + evidence.files.get("standard-output", b"")[-4096:]
+    for word in re.findall(rb"[\w./+\x80-\xff-]*[\w\x80-\xff]", said):
+        name = os.path.normpath(word)
+        path = plan.study.folder / os.fsdecode(name)
+        if name not in known and not os.path.isabs(name) and os.path.isfile(path) and not is_code(path):
+            name_shown = shown(os.fsdecode(name))
+            return [
+                f'it names {name_shown}, which is not in its folder; if it reads that, add <input copy="{name_shown}"/>'
+            ]
+    return []
 
 
 def keep_inputs(plan: Plan, run: Run, folder: Path) -> None:
@@ -135,7 +154,7 @@ class FailureKeeper:
             lines += [f"command: {shell_line(argv)}" for argv in evidence.commands[-1:]]
             said = last_lines(evidence.messages) or last_lines(evidence.files.get("standard-output", b""))
             lines += ["its last messages:", *(f"  {line}" for line in said)] if said else ["it printed nothing"]
-        return lines
+        return lines + forgotten_input(self._plan, evidence)
 
     def _keep(self, evaluation: Evaluation, evidence: Evidence) -> Path | None:
         kind = evaluation.status or ""

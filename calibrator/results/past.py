@@ -6,7 +6,7 @@ import json
 import math
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -35,14 +35,27 @@ class Past:
         """The completed runs of incomplete evaluations: by id, point and place."""
         self.adoptions: dict[int, int] = {}
         """The ranges of ids, first → end, that a method took over rather than proposed."""
+        self.outdated: dict[str, set[int]] = {}
+        """For each file whose change was accepted, the successful evaluations that were made before it."""
         self.size = 0
         """The bytes up to the end of the last whole line."""
         self.damaged = 0
 
     def forget_redone(self) -> None:
         """Drop the failures that the last invocation blamed on the set-up, so that they are run again."""
-        for number in (self.ending or {}).get("redo", ()):
+        self.forget((self.ending or {}).get("redo", ()))
+
+    def forget(self, numbers: Iterable[int]) -> None:
+        for number in numbers:
             self.evaluations.pop(number, None)
+
+    def accept(self, files: Mapping[str, str]) -> list[str]:
+        """An invocation starts with these fingerprints. Returns the files that have changed since the last."""
+        before = self.starts[-1]["files"] if self.starts else files
+        changed = [name for name in {**before, **files} if before.get(name) != files.get(name)]
+        if changed and (made := {n for n, each in self.evaluations.items() if n >= 0 and each.status == OK}):
+            self.outdated |= dict.fromkeys(changed, made)
+        return changed
 
     def _take(self, record: Any) -> None:
         if "id" in record:
@@ -61,6 +74,8 @@ class Past:
             _require(record, budget=(int, type(None)))
             int(record["scratch"], 16)
             self.forget_redone()
+            self.forget(map(int, record.get("redo", ())))
+            self.accept(record["files"])
             self.starts.append(record)
             self.ending = None
         elif "end" in record:

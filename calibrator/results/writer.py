@@ -9,6 +9,7 @@ from typing import Any
 
 from calibrator.errors import CalibratorError
 from calibrator.results import classic, tables
+from calibrator.results.changes import name_of
 from calibrator.results.destination import Destination
 from calibrator.results.files import cannot_write, write_file
 from calibrator.results.journal import Record
@@ -25,9 +26,18 @@ from calibrator.study.model import Study
 
 def gather(study: Study, plan: Plan | None, outcome: Outcome, record: Record) -> dict[str, Any]:
     """The summary. Where the best point's residuals are known, its fit is added, and to the outcome's tables."""
+    if outdated := record.past.outdated:
+        names = ", ".join(list(outdated)[:3]) + " and other files" * (len(outdated) > 3)
+        outcome.conclusion.warnings.append(
+            f"--force kept evaluations ({len(set().union(*outdated.values())):,}) from before a change to {names}, "
+            "with their errors as they were; if that change alters the errors, the answer is wrong: start anew"
+        )
     summary = summarise(study, outcome)
     best = outcome.best and outcome.best.evaluation
-    if plan and best and any(each.compares for each in study.experiments) and (residuals := record.residuals(best)):
+    observed = {name_of(study, path) for path in study.observation_files}
+    # Old residuals added to new observations would be a curve that nothing simulated.
+    known = best and observed and not any(best.id in outdated.get(name, ()) for name in observed)
+    if plan and best and known and (residuals := record.residuals(best)):
         from calibrator.results.fit import describe_fit
 
         outcome.conclusion.tables["fit.csv"], summary["comparisons"] = describe_fit(plan, residuals)

@@ -1,7 +1,6 @@
 """A Study and the files that it names → all that a run needs, read, checked and split once."""
 
 import os
-import re
 import stat
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,6 +18,7 @@ from calibrator.study.model import Experiment, Input, Study
 from calibrator.study.values import Notation
 
 _HELD_IN_MEMORY = 256 * 1024
+_STRAYS_SHOWN = 5
 
 
 class Item(NamedTuple):
@@ -74,7 +74,7 @@ class Plan:
         self._names = [variable.name for variable in study.variables]
         self._templates: dict[Path, Template] = {}
         self._used: set[int] = set()
-        self._unknown_labels: set[str] = set()
+        self._strays: dict[str, tuple[str, int]] = {}
         self.evaluator = self._program(study.evaluator, study.line, "evaluator") if study.evaluator else None
         self.cleaner = self._program(study.cleaner, study.line, "cleaner") if study.cleaner else None
         self.recipes = [self._recipe(place, experiment) for place, experiment in enumerate(study.experiments)]
@@ -139,28 +139,34 @@ class Plan:
             except InputError as error:
                 self._errors += error.findings
                 continue
-            self._note(template, word.encode())
+            self._note(template, study.file, line)
             if template.used:
                 if place == 0:
                     self._error(line, 'command: the program\'s name holds a label; put "env" before it')
                 argv.append(template)
                 continue
             word = template.fill("", []).decode()
-            name, path = os.fsencode(os.path.normpath(word)), study.folder / word
-            if place == 0 and _provided(name, items):
+            if place:
+                argv.append(self._argument(word, items, outputs, line))
+            elif _provided(name := os.fsencode(os.path.normpath(word)), items):
                 argv += self._own_program(word, name, items, line)
-            elif place == 0:
-                argv += self._program(word, line, "command")
-            elif _provided(name, items) or name in outputs or not os.path.isfile(path):
-                argv.append(word.encode())
-            elif os.path.isabs(word) or name.startswith(b"..") or is_code(path):
-                self.sources[path] = False
-                self.named.add(path)
-                argv.append(os.fsencode(path))
             else:
-                items += self._items(Input(line=line, copy=word, target=os.fsdecode(name)))
-                argv.append(word.encode())
+                argv += self._program(word, line, "command")
         return argv
+
+    def _argument(self, word: str, items: list[Item], outputs: set[bytes], line: int | None) -> bytes:
+        """A file may be named by the whole word, or as in `--data=FILE`."""
+        option = "" if os.path.isfile(self.study.folder / word) else word[: word.find("=") + 1]
+        file = word.removeprefix(option)
+        name, path = os.fsencode(os.path.normpath(file)), self.study.folder / file
+        if _provided(name, items) or name in outputs or not os.path.isfile(path):
+            return word.encode()
+        if os.path.isabs(file) or name.startswith(b"..") or is_code(path):
+            self.sources[path] = False
+            self.named.add(path)
+            return option.encode() + os.fsencode(path)
+        items += self._items(Input(line=line, copy=file, target=os.fsdecode(name)))
+        return word.encode()
 
     def _own_program(self, word: str, name: bytes, items: list[Item], line: int | None) -> list[bytes]:
         """A program that is itself an input, and so runs from the run's folder."""
@@ -184,7 +190,10 @@ class Plan:
                 return [Item(way, os.fsencode(given.target), path)]
             if path.is_dir() and self.study.folder.is_relative_to(path.resolve()):
                 raise ValueError("holds the study itself, and so its results; name the files, or move them to a folder")
-            return [self._item(way, source, target) for source, target in _walk(path, given.target, way, ())]
+            if given.target == "." and not path.is_dir():
+                raise ValueError('is a file, and as="." is for folders; give its name, or leave that out')
+            found = [(source, os.path.normpath(target)) for source, target in _walk(path, given.target, way, ())]
+            return [self._item(way, source, target) for source, target in found if target != "."]
         except InputError as error:
             self._errors += error.findings
         except FileNotFoundError as error:
@@ -222,23 +231,30 @@ class Plan:
                 self._templates[source] = JinjaTemplate(data, self.notation, file, self.start)
             else:
                 self._templates[source] = LabelTemplate(data, self._names, file)
-            self._note(self._templates[source], data)
+            self._note(self._templates[source], file)
         return item._replace(content=self._templates[source])
 
-    def _note(self, template: Template, data: bytes) -> None:
+    def _note(self, template: Template, file: str, line: int | None = None) -> None:
         self._used |= template.used
-        labels = {label.decode() for label in re.findall(rb"@([\w-]{1,40})(?=@)", data[:1_000_000])}
-        self._unknown_labels |= labels - set(self._names)
+        for name, own_line in template.strays.items():
+            self._strays.setdefault(name, (file, line or own_line))
 
     def _warn_of_unused(self) -> None:
-        study = self.study
-        strange = [label for label in self._unknown_labels if not re.fullmatch(r"(value|variable)\d+|seed", label)]
+        study, strays = self.study, self._strays
         where = "template" if study.simulator else "template or command"
         for place, variable in enumerate(study.variables):
-            if place not in self._used:
+            if place not in self._used and variable.name not in strays:
+                strange = [name for name in strays if name not in self._names]
                 guess = closest(variable.name, strange, 0.6) or closest(f"value{place + 1}", strange)
                 mend = f"is @{guess}@ a misspelling?" if guess else f"write @{variable.name}@ where its value goes"
                 self.warnings.append(study.at(variable.line, f'variable "{variable.name}" is in no {where}; {mend}'))
+                strays.pop(guess or "", None)
+        for name, (file, line) in list(strays.items())[:_STRAYS_SHOWN]:
+            guess = closest(name, [*self._names, "seed"])
+            mend = f"did you mean @{guess}@?" if guess else "if it is meant as a label, declare that <variable>"
+            if name in (*self._names, "seed"):
+                mend = f"in a .j2 template, write {{{{ {name} }}}}"
+            self.warnings.append(Finding(file, line, f"@{name}@ is passed on as it stands; {mend}"))
         for recipe in self.recipes:
             if not recipe.reader.files:
                 text = f'nothing is read from experiment "{recipe.experiment.name}"; name it in an <objective>'
@@ -261,7 +277,7 @@ def _walk(path: Path, target: str, way: str, above: tuple[Path, ...]) -> Iterato
 
 def _overlaid(given_items: list[tuple[Input, Item]]) -> list[Item]:
     """One item for each name. What is named more closely takes the place of what a folder around it holds."""
-    ordered = sorted(given_items, key=lambda pair: pair[0].target.count("/"))
+    ordered = sorted(given_items, key=lambda pair: len(Path(pair[0].target).parts))
     by_target = {item.target: item for _, item in ordered}
     leaves = {target for target, item in by_target.items() if item.way != "folder"}
     return [item for target, item in by_target.items() if leaves.isdisjoint(_parents(target))]

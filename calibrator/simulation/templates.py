@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import islice
 from typing import Protocol
 
 from calibrator.errors import Finding, InputError, refuse
@@ -13,9 +14,15 @@ SEED = -1
 """The place of the seed among a run's fields, which are its variables' texts and then its seed."""
 
 
+_SEARCHED = 1_000_000
+_LOOKALIKE = re.compile(r"@([^\W\d][\w-]{0,39})@")
+
+
 class Template(Protocol):
     used: set[int]
     """The places of the fields that it holds."""
+    strays: dict[str, int]
+    """What looks like a label but is left as it stands, and the line where it first does."""
 
     def fill(self, point: str, fields: Sequence[bytes]) -> bytes: ...
 
@@ -34,6 +41,13 @@ def _encoding(data: bytes) -> str:
         except UnicodeError:
             continue
     return "latin-1"
+
+
+def _strays(text: str) -> dict[str, int]:
+    found: dict[str, int] = {}
+    for match in islice(_LOOKALIKE.finditer(text), 0 if "\0" in text else 100):
+        found.setdefault(match[1], text.count("\n", 0, match.start()) + 1)
+    return found
 
 
 class LabelTemplate:
@@ -69,6 +83,7 @@ class LabelTemplate:
         refuse(errors)
         self._parts.append(text[start:].encode(self._encoding))
         self.used = {place for _, place in self._slots}
+        self.strays = _strays(labels.sub(" ", text[:_SEARCHED]))
 
     def _encode(self, text: str) -> bytes:
         try:
@@ -109,6 +124,7 @@ class JinjaTemplate:
         except (RecursionError, SyntaxError, ValueError):
             raise InputError(Finding(file, 1, "Jinja2 cannot compile this; simplify it")) from None
         self.used = {place for place, name in enumerate(names) if name in used or "variables" in used}
+        self.strays = {name: line for name, line in _strays(text[:_SEARCHED]).items() if name in (*names, "seed")}
         if "seed" in used and "seed" not in names:
             self.used.add(SEED)
         try:

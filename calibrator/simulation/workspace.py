@@ -4,13 +4,14 @@ import contextlib
 import fcntl
 import mmap
 import os
+import re
 import resource
 import signal
 import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from calibrator.errors import CalibratorError
+from calibrator.errors import CalibratorError, InputError
 from calibrator.simulation import guardian
 from calibrator.study.model import Study
 from calibrator_core.launch import Launcher
@@ -40,6 +41,9 @@ def scratch_folder(study: Study) -> Path:
     if study.simulator:
         return study.folder
     if study.scratch:
+        for name in re.findall(r"\$\{?(\w+)", study.scratch):
+            if not os.environ.get(name):
+                raise InputError(study.at(study.line, f"scratch: ${name} is not set; set it, or name a folder"))
         return study.folder / os.path.expanduser(os.path.expandvars(study.scratch))
     folder = os.environ.get("TMPDIR", "")
     return Path(os.path.abspath(folder) if os.path.isdir(folder) else "/tmp")

@@ -25,6 +25,13 @@ CHILDREN = {
     "calibrate": ("experiment", "variable", "objective", "observable", "constraint"),
     "experiment": ("input", "compare"),
 }
+SYNONYMS = {
+    **dict.fromkeys(["min", "low", "lower"], "minimum"),
+    **dict.fromkeys(["max", "high", "upper"], "maximum"),
+    **dict.fromkeys(["initial", "guess", "x0"], "start"),
+    "method": "algorithm",
+}
+"""What other tools call our attributes. These are only suggested."""
 NUMBERED_INPUT = re.compile("(template|input)([1-9][0-9]{0,5})")
 
 
@@ -103,10 +110,12 @@ class Draft:
     def warn(self, text: str, at: str = "") -> None:
         self.findings.warnings.append(Finding(self.findings.file, self.lines.get(at, self.line), self.label + text))
 
-    def need(self, name: str, reason: str = "") -> None:
+    def need(self, name: str, reason: str = "", what: str = "") -> None:
         if name not in self:
-            description = attributes(self.tag)[name].kind.description
-            self.error(f'"{name}" is missing{reason and ", and " + reason + " needs it"}; give {description}')
+            mend = f"give {what or attributes(self.tag)[name].kind.description}"
+            if other := next((given for given in self.lines if SYNONYMS.get(given.lower()) == name), None):
+                mend = f'write that instead of "{other}"'
+            self.error(f'"{name}" is missing{reason and ", and " + reason + " needs it"}; {mend}')
 
     def forbid(self, names: str, reason: str) -> None:
         for name in names.split():
@@ -155,6 +164,8 @@ class Draft:
         else:
             homes = [f"<{tag}>" for tag in ELEMENTS if name.lower() in _spellings(tag) and name.lower() != "name"]
             home = f"; it belongs on {' or '.join(homes)}" if homes else ""
+            if (meant := SYNONYMS.get(name.lower())) in known:
+                home = f'; did you mean "{meant}"?'
             self.warn(f'unknown attribute "{name}" is ignored{home}', setting.name)
 
     def _misplaced(self, tag: str) -> str:

@@ -113,6 +113,9 @@ def _check_targets(experiment: Draft, root: Draft) -> None:
     for each in experiment.children["input"]:
         if (target := each["target"]) is None:
             continue
+        if target == ".":
+            each.forbid("link", 'does not go with as=".", since all runs would share one folder; use "copy"')
+            continue
         if target in ("", ".."):
             each.error('it has no name of its own; give one with as="NAME"')
         elif target in seen:

@@ -67,6 +67,8 @@ def condition(require: str, sample: Mapping[str, object]) -> Callable[[Mapping[s
         names_used("{{ " + require + " }}", sample)
         _check_choices(environment().parse("{{ " + require + " }}"), sample)
     except (jinja2.TemplateError, RecursionError, SyntaxError) as error:
+        if "^" in require:
+            raise ValueError("write a power with **, not ^") from None
         raise ValueError(f'{error}; write a comparison like "a + b > 2 * c", joined by "and" or "or"') from None
     try:
         verdict = expression(context(sample))

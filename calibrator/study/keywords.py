@@ -5,7 +5,7 @@ from typing import Any
 
 from calibrator.errors import InputError
 from calibrator.study.document import Node, Setting
-from calibrator.study.draft import attributes
+from calibrator.study.draft import SYNONYMS, attributes
 from calibrator.study.kinds import closest
 from calibrator.study.model import Study
 from calibrator.study.reader import build_study
@@ -30,8 +30,10 @@ def study_from_keywords(bounds: Any, keywords: Mapping[str, Any]) -> Study:
             for variable, each in zip(variables, values, strict=True):
                 variable[name] = each
         else:
-            guess = closest(name, [*attributes("calibrate"), *attributes("variable")], 0.6)
+            guess = SYNONYMS.get(name) or closest(name, [*attributes("calibrate"), *attributes("variable")], 0.6)
             raise InputError(f'unknown keyword "{name}"' + (f'; did you mean "{guess}"?' if guess else ""))
+    if str(root.get("algorithm")).lower() in ("pse", "ppse"):
+        raise InputError(f"{root['algorithm']} needs observables, which only a main file declares; use run()")
     for variable in variables:
         if not {"format", "precision", "width", "choices"} & set(variable) and variable.get("type") != "integer":
             variable["format"] = "%.17g"  # The function gets the very value that was proposed.

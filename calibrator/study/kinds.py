@@ -117,7 +117,9 @@ def _text(text: str) -> str:
 
 def _inner_path(text: str) -> str:
     parts = [part for part in _text(text).split("/") if part not in ("", ".")]
-    if text.startswith("/") or ".." in parts or not parts:
+    if not parts and not text.startswith("/"):
+        raise ValueError("this is the folder itself")
+    if text.startswith("/") or ".." in parts:
         raise ValueError('it may not start with "/" or contain ".."')
     return "/".join(parts)
 
@@ -187,6 +189,7 @@ def _listed_residuals(text: str) -> bool | int:
 TEXT = Kind(_text, "text")
 PATH = Kind(_text, "a file name")
 INNER_PATH = Kind(_inner_path, "a name inside the run's folder")
+INPUT_NAME = Kind(lambda text: "." if text in (".", "./") else _inner_path(text), INNER_PATH.description)
 NUMBER = number()
 POSITIVE = number(lambda value: value > 0, "a number above 0")
 NOT_NEGATIVE = number(lambda value: value >= 0, "a number of at least 0")

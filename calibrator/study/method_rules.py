@@ -21,7 +21,8 @@ def settle_method(root: Draft) -> None:
     for need in algorithm.needs.split():
         first, *others = need.split("|")
         if first in attributes("calibrate") and not any(other in root for other in others):
-            root.need(first, f"the {name} algorithm")
+            what = 'the names of the variables to profile, or "all"' if first == "profile" else ""
+            root.need(first, f"the {name} algorithm", what)
     if root["schedule"] not in (None, *algorithm.schedules.split()):
         able = ", ".join(other for other, row in ALGORITHMS.items() if root["schedule"] in row.schedules)
         root.error(f'schedule="{root["schedule"]}" is for {able}; remove it for {name}', "schedule")
@@ -36,6 +37,8 @@ def settle_method(root: Draft) -> None:
         root.forbid("reevaluate", "does not go with ppse, which takes each draw once; remove it")
     if name == "nsga2" and root["npopulation"] == 1:
         root.error('npopulation="1" leaves nothing to select from; give at least 2', "npopulation")
+    if name == "nsga2":
+        _check_objectives(root)
     _check_size(root)
 
 
@@ -62,6 +65,16 @@ def profiled(root: Draft) -> tuple[int, ...]:
         else:
             places.append(names.index(word))
     return tuple(dict.fromkeys(places))
+
+
+def _check_objectives(root: Draft) -> None:
+    objectives, experiments = root.children["objective"], root.children["experiment"]
+    scored = [each for each in experiments if not objectives or each.children["compare"] or each["residuals"]]
+    if len(objectives) + len(scored) < 2:
+        root.warn(
+            "nsga2 has only one objective, so its front is one point; in a main file, each <objective> is one, and "
+            "so is each experiment that has a score"
+        )
 
 
 def _check_genetic(root: Draft) -> None:

@@ -14,6 +14,7 @@ from calibrator.study.kinds import (
     EXIT_CODES,
     FORMAT,
     INNER_PATH,
+    INPUT_NAME,
     LIST,
     LISTED_RESIDUALS,
     NOT_NEGATIVE,
@@ -86,7 +87,11 @@ class Input:
     template: str | None = attribute(PATH, "A file, or a folder of files, whose labels are filled in.")
     copy: str | None = attribute(PATH, "A file or folder that each run gets its own copy of.")
     link: str | None = attribute(PATH, "A large file or folder that the simulator only reads.")
-    target: str = attribute(INNER_PATH, "Its name in the run's folder. Default: its own, less `.j2`.", spellings="as")
+    target: str = attribute(
+        INPUT_NAME,
+        "Its name in the run's folder; `.` puts a folder's files at the top. Default: its own, less `.j2`.",
+        spellings="as",
+    )
 
     @property
     def source(self) -> str:
@@ -250,6 +255,11 @@ class Study:
             for share in (self.mutation, self.reproduction, self.adaptation)
         )
         return a, b, c
+
+    @property
+    def observation_files(self) -> set[Path]:
+        """Those that a `<compare>` reads."""
+        return {self.folder / (c.observed_file or each.name) for each in self.experiments for c in each.compares}
 
     def at(self, line: int | None, text: str) -> Finding:
         """A finding at a line of the main file."""

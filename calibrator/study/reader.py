@@ -26,6 +26,8 @@ def read_study(path: str | os.PathLike[str]) -> Study:
             data = stream.read(limits.MAIN_FILE_BYTES + 1)
     except OSError as error:
         mend = "give the path of an XML or JSON main file"
+        if os.path.isfile(os.path.join(file, "journal.jsonl")):
+            mend = "this is a results folder, so give its study's main file, and the folder with -o"
         raise InputError(Finding(file, None, f"cannot read the main file ({error.strerror}); {mend}")) from None
     if len(data) > limits.MAIN_FILE_BYTES:
         limit = limits.megabytes(limits.MAIN_FILE_BYTES)
@@ -49,6 +51,8 @@ def build_study(node: Node, file: str, *, programs: bool = True) -> Study:
     algorithm = _algorithm(node)
     ignored = SPECIFIC - set(ALGORITHMS[algorithm].takes.split()) if algorithm else frozenset()
     root = Draft(node._replace(tag="calibrate"), findings, ignored)
+    if algorithm == "auto" and "algorithm" not in root:
+        _warn_of_ignored(root, node, ignored)
     root.values["algorithm"] = algorithm
     classic_norm = "rms" if node.tag == "calibrate" else "euclidian"
     root.values.setdefault("norm", "sum" if root.children["objective"] else classic_norm)
@@ -118,6 +122,15 @@ def _algorithm(node: Node) -> str | None:
         return str(attributes("calibrate")["algorithm"].kind.read(texts["algorithm"].strip()))
     except ValueError:
         return None
+
+
+def _warn_of_ignored(root: Draft, node: Node, ignored: frozenset[str]) -> None:
+    """A setting of some algorithm, in a study that names none, suggests that the name was forgotten."""
+    variables = [child for child in node.children if child.tag == "variable"]
+    names = [setting.name.strip().lower() for each in (node, *variables) for setting in each.settings]
+    if name := next((name for name in names if name in ignored), None):
+        takers = " or ".join(f'"{other}"' for other, row in ALGORITHMS.items() if name in row.takes.split())
+        root.warn(f'"{name}" is ignored, since no algorithm is named; for it to count, add algorithm={takers}')
 
 
 def _check_names(root: Draft, tag: str) -> None:

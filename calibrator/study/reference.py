@@ -20,7 +20,7 @@ It names programs to run, so trust it as you would a Makefile.
 Children may come in any order, and names in any letter case. It may be saved as UTF-8, UTF-16, UTF-32, Windows-1252
 or an encoding that it declares, with comments, a namespace and any line ends. Entities are refused.
 An unknown attribute is an error where it is close to a known one, and otherwise a warning.
-Attributes that belong to another algorithm are ignored.
+Attributes that belong to another algorithm are ignored, with a warning where none is named.
 
 For completion and checking in an editor, run `calibrate schema > calibrate.xsd`, and give the root
 `xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:noNamespaceSchemaLocation="calibrate.xsd"`.
