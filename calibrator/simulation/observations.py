@@ -29,6 +29,7 @@ class Observations:
         """Raises TableError and AttributeFault."""
         self._compare = compare
         table = self._table = TableReader(compare.observed_table).read(data)
+        self._check_roles()
         values = table.values[0]
         keys = read_keys(table, compare.utc_offset) if table.key_cells else None
         warming = self._warming(keys, len(values))
@@ -72,6 +73,18 @@ class Observations:
         if not sound.all():
             raise self._table.error(self._table.value_cells[column], int(self.rows[np.argmin(sound)]), text)
 
+    def _check_roles(self) -> None:
+        """A number that was meant as a header, or as the uncertainty itself, may land on a column in use."""
+        compare, (scored, *deviations), keys = self._compare, self._table.layout.values, self._table.layout.keys
+        if deviations and deviations[0] in (scored, *keys):
+            given = compare.uncertainty or ""
+            mend = f'for that uncertainty in every row, write "±{given}"' if given.isdecimal() else "name another"
+            raise AttributeFault(f'uncertainty="{given}" is the column of the observations or of their keys; {mend}')
+        if scored in keys:
+            raise AttributeFault(
+                f'observed="{compare.observed}" is the column of the keys; name another (digits count the columns)'
+            )
+
     def _warming(self, keys: Keys | None, rows: int) -> Flags:
         warmup = self._compare.warmup
         if warmup is None or keys is None:
@@ -114,6 +127,8 @@ class Observations:
         if share is not None:
             self._require(self.values != 0, "has no relative uncertainty; give a column of uncertainties instead")
             return share * np.abs(self.values)
+        if constant := self._compare.constant_uncertainty:
+            return np.full(len(self.values), constant)
         if not self._compare.uncertainty:
             return None
         deviations: Floats = self._table.values[1][self.rows]

@@ -158,7 +158,7 @@ class Compare:
     transform: str = attribute(one_of("none", "log"), "`log` compares natural logarithms.", "none")
     offset: float = attribute(NUMBER, "Added to both series before the logarithm, for data that reach 0.", 0.0)
     uncertainty: str | None = attribute(
-        TEXT, "The observed column of standard deviations, or a share of each observation like `5%`."
+        TEXT, "The observed column of standard deviations, one for all like `±2` or `0.5`, or a share like `5%`."
     )
     missing: tuple[str, ...] = attribute(LIST, "Further numbers or words that mark a gap, like `-9999`.", ())
     utc_offset: float | None = attribute(
@@ -168,7 +168,7 @@ class Compare:
 
     marker: str | None = attribute(TEXT, "Text on a line above the simulated table, to find it in a long listing.")
     occurrence: int | None = attribute(_OCCURRENCE, "Which line with the `marker`: from 1, or from −1 for the last.")
-    separator: str | None = attribute(_SEPARATOR, "What parts the simulated columns. Default: detected.")
+    separator: str | None = attribute(_SEPARATOR, "What separates the simulated columns. Default: detected.")
     decimal: str | None = attribute(_DECIMAL, "The simulated table's decimal mark. Default: detected.")
     dates: str | None = attribute(_DATES, "How the simulated dates are written. Default: detected.")
     encoding: str | None = attribute(_ENCODING, "The simulated table's encoding. Default: Unicode, or else cp1252.")
@@ -186,6 +186,16 @@ class Compare:
         return float(found[1]) / 100 if found else None
 
     @property
+    def constant_uncertainty(self) -> float | None:
+        """`uncertainty="±2"` as 2. The sign may be left out, unless that leaves the number of a column."""
+        if self.uncertainty is None or column_number(self.uncertainty) is not None:
+            return None
+        try:
+            return float(NUMBER.read(re.sub(r"^(±|\+/?-) ?", "", self.uncertainty)))
+        except ValueError:
+            return None
+
+    @property
     def simulated_table(self) -> TableOptions:
         # A simulation may well give 0 where an observed 0 is a gap.
         missing = tuple(code for code in self.missing if not re.fullmatch(r"[-+]?(0+\.?|\.0)0*", code))
@@ -193,7 +203,8 @@ class Compare:
 
     @property
     def observed_table(self) -> TableOptions:
-        deviations = (self.uncertainty,) if self.uncertainty and self.relative_uncertainty is None else ()
+        in_table = self.relative_uncertainty is None and self.constant_uncertainty is None
+        deviations = (self.uncertainty,) if self.uncertainty and in_table else ()
         values = (self.observed, *deviations)
         return self._described(TableOptions(values, _parts(self.observed_key), observed=True, missing=self.missing))
 
@@ -211,8 +222,8 @@ class Compare:
             faults.append('"offset" is added before the logarithm; add transform="log", or remove it')
         if self.uncertainty and self.metric == "kge":
             faults.append('"kge" has no place for an "uncertainty"; remove it, or choose another metric')
-        if self.relative_uncertainty == 0:
-            faults.append('"uncertainty" must be above 0%')
+        if any(size is not None and size <= 0 for size in (self.relative_uncertainty, self.constant_uncertainty)):
+            faults.append('"uncertainty" must be above 0')
         if self.warmup and self.key is None and column_number(self.warmup) is None:
             faults.append('without "key", "warmup" is a number of rows; give a whole number, or add the keys')
         return faults

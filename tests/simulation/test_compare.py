@@ -17,7 +17,7 @@ KEYED = {"key": "t", "observed_key": "t"}
 
 @pytest.fixture
 def comparison(tmp_path):
-    def make(observed, **attributes):
+    def make(observed, /, **attributes):
         (tmp_path / "seen.csv").write_text(observed)
         compare = Compare(**{"line": 7, "file": "out.txt", "column": "q", "observed": "q"} | attributes)
         assert compare.faults() == []
@@ -197,6 +197,11 @@ def test_log_and_uncertainty(comparison):
     assert_allclose(comparison("q\n10\n-20\n", uncertainty="5%").residuals(b"q\n11\n-23\n"), [2, -3])
 
 
+@pytest.mark.parametrize("uncertainty", ["±2", "+-2", "+/- 2", "2.0", "0.2e1"])
+def test_one_uncertainty_for_all(comparison, uncertainty):
+    assert comparison("q,n\n10,7\n-20,7\n", uncertainty=uncertainty).residuals(b"q\n11\n-23\n").tolist() == [0.5, -1.5]
+
+
 def test_observed_and_simulated_are_not_swapped(comparison):
     scored = comparison("q\n1\n2\n6\n", metric="nse")
     assert scored.block.score(scored.residuals(b"q\n2\n2\n3\n")) == pytest.approx(10 / 14)
@@ -217,6 +222,8 @@ def test_observed_and_simulated_are_not_swapped(comparison):
         ("t,q\n1,0.1\n2,0.2\n3,-0.3\n", {"metric": "kge"}, "the mean of the observations, which is 0"),
         ("q,sd\n1,1\n2,0\n", {"uncertainty": "sd"}, 'seen.csv:3: "0" is no uncertainty'),
         ("q,sd\n1,1\n2,\n", {"uncertainty": "sd"}, "seen.csv:3: an empty cell is no uncertainty"),
+        ("t,q\n1,5\n", {"uncertainty": "2"}, 'write "±2"'),
+        ("t,q\n1,5\n", {"observed": "1"} | KEYED, "is the column of the keys"),
         ("q\n0\n", {"uncertainty": "5%"}, "no relative uncertainty"),
         ("t,q\n1,5\n", {"warmup": "2"} | KEYED, "leaves no observation to score; the last is at 1"),
         ("t,q\n1,5\n", {"warmup": "2d"} | KEYED, "must be a number"),
@@ -256,6 +263,7 @@ def test_a_gap_code_may_be_a_measurement(comparison):
         ({"column": "5-9"} | KEYED, "as a character range, or none"),
         ({"offset": 1.0}, 'add transform="log"'),
         ({"metric": "kge", "uncertainty": "sd"}, "no place"),
+        ({"uncertainty": "±0"}, "above 0"),
         ({"warmup": "2d"}, "a number of rows"),
         ({"observed_occurrence": 2}, '"observed_marker"'),
     ],
@@ -268,11 +276,11 @@ def test_attributes_that_contradict(attributes, message):
 def test_describe(comparison):
     dated = comparison("Gauge 7\nt;q\n30.01.2013;0,5\n31.01.2013 01:00;1\n01.02.2013;\n", **KEYED)
     assert dated.describe(HOURLY) == [
-        "observed: seen.csv: 3 rows on lines 3 to 5, parted by semicolons, with decimal commas; values from column 2 "
-        '"q", keys from column 1 "t"; dates (day-first) from 2013-01-30 to 2013-02-01',
+        "observed: seen.csv: 3 rows on lines 3 to 5, separated by semicolons, with decimal commas; values from column "
+        '2 "q", keys from column 1 "t"; dates (day-first) from 2013-01-30 to 2013-02-01',
         "2 observations used, 1 missing",
-        'simulated: out.txt: 25 rows on lines 2 to 26, parted by commas; values from column 2 "q", keys from column 1 '
-        '"t"; dates from 2013-01-30 to 2013-02-03',
+        'simulated: out.txt: 25 rows on lines 2 to 26, separated by commas; values from column 2 "q", keys from '
+        'column 1 "t"; dates from 2013-01-30 to 2013-02-03',
         "2 matched by key, 1 of them by interpolation; the first, at 2013-01-30, has 0.5 observed and 0 simulated",
     ]
     assert dated.describe(None) == dated.describe(HOURLY)[:2]

@@ -131,7 +131,7 @@ class Table:
         if self.options.sliced:
             names = {place + 1: f"characters {column}" for place, column in enumerate(self.options.columns)}
         else:
-            parts.append(f"parted by {layout.separator}s")
+            parts.append(f"separated by {layout.separator}s")
             own = layout.header.names if layout.header else {}
             order = list(own) if layout.header and layout.header.counted else []
             names = {
@@ -185,7 +185,7 @@ class TableReader:
                 one, two, name = first.layout.separator, other.layout.separator, self.options.spell("separator")
                 raise TableError(
                     first.line(0),
-                    f"the table is ambiguous: {one}s or {two}s may part the columns of rows like "
+                    f"the table is ambiguous: {one}s or {two}s may separate the columns of rows like "
                     f'{text.quote(first.layout.rows[0])}, and the numbers differ; add {name}="{one}" or {name}="{two}"',
                 )
         return first
