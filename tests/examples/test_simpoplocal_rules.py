@@ -55,7 +55,7 @@ def layout(simpoplocal):
 def test_the_layout_has_the_published_statistics(layout):
     assert np.abs(layout[:, 1:3]).max() <= 25
     assert pdist(layout[:, 1:3], "sqeuclidean").min() >= 5
-    assert stats.kstest(np.log(layout[:, 3]), "norm", (4.27, 0.22)).pvalue > 0.01
+    assert stats.kstest(np.log(layout[:, 3]), stats.norm(4.27, 0.22).cdf).pvalue > 0.01
     assert np.array_equal(layout[:, 4], layout[:, 3].round())
     assert layout[np.argsort(-layout[:, 3]), 5].tolist() == [1] * 27 + [2] * 33 + [3] * 40
 
@@ -96,7 +96,7 @@ def test_runs_are_distributed_as_the_plain_version_has_them(simpoplocal, layout,
 @pytest.mark.parametrize("diffusion", [7e-7, 1.5e-6])
 def test_the_objectives_follow_from_the_runs(simpoplocal, diffusion):
     printed, years, _, populations = runs(simpoplocal, diffusion=diffusion)
-    tests = [stats.kstest(logs, "norm", (logs.mean(), logs.std())) for logs in np.log(populations)]
+    tests = [stats.kstest(logs, stats.norm(logs.mean(), logs.std()).cdf) for logs in np.log(populations)]
     failures = sum(int(test.pvalue < 0.05) + int(test.statistic > 0.192) for test in tests)
     assert 0 < failures < 200
     size, time = np.median(np.abs(populations.max(axis=1) / 10000 - 1)), np.median(1 - years / 4000)
