@@ -12,9 +12,9 @@ from calibrator.errors import InputError
 from calibrator.methods.base import Conclusion, Milestone, Problem, Results, Steps, Stepwise
 from calibrator.methods.fitting.axes import Axes, Bend
 from calibrator.methods.fitting.descent import Descent
-from calibrator.methods.fitting.record import Point, Record, key
-from calibrator.methods.fitting.rules import Rules
+from calibrator.methods.fitting.margins import Rules
 from calibrator.methods.fitting.starts import Starts
+from calibrator.methods.fitting.store import Point, ResidualStore, key
 from calibrator.methods.fitting.survey import Request, Requests, Setting
 from calibrator.methods.fitting.verdict import conclusion
 from calibrator.methods.space import Space
@@ -56,8 +56,8 @@ class ResidualSearch:
         self, problem: Problem, space: Space, rng: np.random.Generator, budget: int, events: list[str | Milestone]
     ) -> None:
         self.problem, self.space, self.budget, self.events = problem, space, budget, events
-        self.record = Record(problem.loss or ROOT_MEAN_SQUARE, neighbours=3 * space.dimension + 6)
-        self._setting = Setting(self.record, Rules(problem.study, space.start()), rng, problem.noisy)
+        self.store = ResidualStore(problem.loss or ROOT_MEAN_SQUARE, neighbours=3 * space.dimension + 6)
+        self._setting = Setting(self.store, Rules(problem.study), rng, problem.noisy)
         with np.errstate(all="ignore"):
             self._axes = Axes(space)
         self._starts = Starts(self._setting, self._axes)
@@ -75,15 +75,15 @@ class ResidualSearch:
 
     def observe(self, results: Results) -> None:
         """Take in results that it did not ask for."""
-        before = self.record.best
+        before = self.store.best
         with np.errstate(all="ignore"):
-            self.record.add(results)
-        self._outdone |= self.record.best is not before
+            self.store.add(results)
+        self._outdone |= self.store.best is not before
 
     def steps(self) -> Steps:
         """It returns when no new point is left or the fit is exact, and without a budget when restarts agree."""
         if not self.space.dimension:
-            if self.record.best is None:
+            if self.store.best is None:
                 self.observe((yield self.space.start()[None]))
             return
         # Floating-point warnings are off only between yields, so that the caller's own settings stay as they are.
@@ -93,7 +93,7 @@ class ResidualSearch:
         while batch:
             results = yield np.array(batch)
             with np.errstate(all="ignore"):
-                points, waiting, lanes = self.record.add(results), lanes, []
+                points, waiting, lanes = self.store.add(results), lanes, []
                 for lane in waiting:
                     lanes += _advance(lane.requests, [points[row] for row in lane.rows]) if lane.rows else [lane]
                 batch = self._fill(lanes)
@@ -101,17 +101,17 @@ class ResidualSearch:
 
     def conclude(self, history: Results) -> Conclusion:
         """How well the data fix each parameter at the best point."""
-        best = self.record.best
+        best = self.store.best
         holder = next((each for each in (self._leader, *self._running) if each and each.centre is best), None)
         with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
-            return conclusion(self.record, self._setting.rules, holder.axes if holder else self._axes, holder, history)
+            return conclusion(self.store, self._setting.rules, holder.axes if holder else self._axes, holder, history)
         return Conclusion(lines=["No standard errors: the residuals around the best point are too irregular."])
 
     def _fill(self, lanes: list[_Lane]) -> list[Floats]:
         """The first lane's needs; then, up to a multiple of the width, its spare points and the other lanes'."""
         if self._outdone:
             self._outdone, lanes[:0] = False, _advance(self._from_best())
-        if self._ending and not any(descent.centre is self.record.best for descent in self._running):
+        if self._ending and not any(descent.centre is self.store.best for descent in self._running):
             return []
         batch: list[Floats] = []
         rows: dict[bytes, int] = {}
@@ -126,11 +126,11 @@ class ResidualSearch:
                 size = math.ceil(len(needed) / self._width) * self._width
             if (room := size - len(batch) - len(needed)) < 0:
                 continue
-            new = (values for values in spare if values not in self.record and self._setting.rules.allow(values))
+            new = (values for values in spare if values not in self.store and self._setting.rules.allow(values))
             for values in itertools.chain(needed, itertools.islice(new, room)):
                 lanes[place].rows.append(rows.setdefault(key(values), len(batch)))
                 if len(rows) > len(batch):
-                    self.record.reserve(values)
+                    self.store.reserve(values)
                     batch.append(values)
             if len(batch) == size:
                 break
@@ -138,16 +138,16 @@ class ResidualSearch:
 
     def _first(self) -> Requests[None]:
         guess, given = self._starts.guess(), self.space.has_start
-        if guess is not None and guess not in self.record and (given or self.record.best is None):
+        if guess is not None and guess not in self.store and (given or self.store.best is None):
             yield Request([guess])
         if guess is not None and given:  # A guess that fails is still likely to be near the answer.
             for spread in (0.02, 0.05, 0.1, 0.2):
-                if self.record.best is None and (near := self._starts.near(guess, spread)):
+                if self.store.best is None and (near := self._starts.near(guess, spread)):
                     yield Request(near)
         yield from self._from_best()
 
     def _from_best(self) -> Requests[None]:
-        best = self.record.best
+        best = self.store.best
         if best is None or any(descent.centre is best for descent in self._running):
             return
         if best.residuals is None and (near := self._starts.near(best.values, 1e-6)):
@@ -157,11 +157,11 @@ class ResidualSearch:
     def _next_start(self) -> Requests[None]:
         if self._starts.neighbours:
             values, held = self._starts.neighbours.popleft()
-            start = self.record.find(values) if values in self.record else (yield Request([values]))[0]
+            start = self.store.find(values) if values in self.store else (yield Request([values]))[0]
             if start is not None:
                 yield from self._descend(self._axes, start, held, independent=False)
             return
-        axes, best = Axes(self.space, _BENDS[self._restarts % len(_BENDS)]), self.record.best
+        axes, best = Axes(self.space, _BENDS[self._restarts % len(_BENDS)]), self.store.best
         self._restarts += 1
         # On a plateau one run tells as much as a whole Jacobian, so after one the start is the best of several.
         count = 1 + 2 * min(self._plateaus, self.space.dimension)
@@ -171,7 +171,7 @@ class ResidualSearch:
             varied = self._starts.varied(axes, count, best.values, np.where(axes.choice, 1.0, scales))
         if not (draws := varied or self._starts.anywhere(axes, count)):
             self._ending = "it finds no new point to try"
-            if self._restarts == 1 and (start_values := axes.written(self.space.start())) not in self.record:
+            if self._restarts == 1 and (start_values := axes.written(self.space.start())) not in self.store:
                 yield Request([start_values])  # So that the history shows what is wrong with it.
             return
         start = min((yield Request(draws)), key=lambda point: point.cost)
@@ -190,14 +190,14 @@ class ResidualSearch:
         self._running.remove(descent)
         end = descent.centre
         self._starts.visited.append(end.values)
-        if end is self.record.best and not descent.merged:
+        if end is self.store.best and not descent.merged:
             self._leader = descent
             self._starts.queue_neighbours(end.values)
         self._plateaus += descent.flat
         if not descent.flat and (independent or descent is self._leader):
             self._minima.append((end.cost, descent.resolution))
-        assert self.record.cost is not None
-        if end.error == 0 and (self.record.cost.signs > 0).all():
+        assert self.store.cost is not None
+        if end.error == 0 and (self.store.cost.signs > 0).all():
             self._ending = "the fit is exact"
         elif self.problem.budget is None and not self._starts.neighbours:
             agreeing, others = self._census()
@@ -206,8 +206,8 @@ class ResidualSearch:
 
     def _census(self) -> tuple[int, int]:
         """How many descents reached the best point's cost, and how many ended elsewhere."""
-        assert self.record.best is not None
-        lowest = self.record.best.cost
+        assert self.store.best is not None
+        lowest = self.store.best.cost
         blur = _SAME * abs(lowest) + (self._leader.resolution if self._leader else 0.0)
         agreeing = sum(cost <= lowest + blur + 2 * resolution for cost, resolution in self._minima)
         return agreeing, len(self._minima) - agreeing
@@ -230,7 +230,7 @@ class LeastSquares(Stepwise):
         return self.search.steps()
 
     def tell(self, results: Results) -> None:
-        if self.search.record.best is None and results.ok.any() and not any(results.residuals):
+        if self.search.store.best is None and results.ok.any() and not any(results.residuals):
             mend = 'return them as an array, or use algorithm="auto"'
             raise InputError(self.study.at(self.study.line, f"least-squares needs residuals, not one number; {mend}"))
         super().tell(results)
@@ -240,7 +240,7 @@ class LeastSquares(Stepwise):
 
     def estimate(self) -> Floats | None:
         """The point that the standard errors are about, so that a noisy study reports that one."""
-        best = self.search.record.best
+        best = self.search.store.best
         return None if best is None else best.values
 
     def conclude(self, history: Results) -> Conclusion:

@@ -101,7 +101,14 @@ def test_a_real_variable_with_few_values_is_tried_once_over(variable, count):
     driven = drive(main_file([variable], 'budget="200"'), lambda x: (x[0] - 0.3) ** 2)
     assert len(set(driven.history.values[:, 0].tolist())) == count
     assert len(driven.history.values) <= count + 1  # −0.0 is written differently from 0.0.
-    assert "no untried point is left" in driven.heard.notes[-1]
+    assert "it finds no untried point" in driven.heard.notes[-1]
+
+
+def test_what_a_constraint_forbids_is_not_tried_once_over():
+    text = main_file(['type="integer" minimum="1" maximum="3000"'], 'budget="50"', '<constraint require="x0 &lt; 9"/>')
+    history = drive(text, lambda x: 1.0).history
+    assert sorted(history.values[history.simulated, 0]) == list(range(1, 9))
+    assert history.infeasible.sum() < 1500
 
 
 def test_fifty_variables():

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+from calibrator.methods.fitting.convex import Region, lowest
 from calibrator.methods.fitting.cost import Cost
-from calibrator.methods.fitting.quadratic import Region, lowest
-from calibrator.methods.fitting.record import Record
+from calibrator.methods.fitting.store import ResidualStore
 from calibrator.scoring.loss import ROOT_MEAN_SQUARE, Block, Group, Loss
 from calibrator.scoring.norms import Norm
 from tests.methods.fits import results_of
@@ -52,10 +52,10 @@ def test_the_lowest_point_of_a_quadratic_agrees_with_slsqp(seed):
     assert value(found) == pytest.approx(reference.fun, rel=0.01)
 
 
-def test_the_record_keeps_the_best_residuals_within_bounded_memory():
-    record, values = Record(ROOT_MEAN_SQUARE, neighbours=12), np.linspace([0, 0], [1, 1], 3000)
-    record.add(results_of(values, lambda x: (x,), ROOT_MEAN_SQUARE))
-    assert len(record.points) < 700
-    assert record.find(values[0]) is record.best
-    assert record.find(values[-1]).residuals.tolist() == [1, 1]
-    assert all(row in record for row in values)
+def test_the_store_keeps_the_best_residuals_within_bounded_memory():
+    store, values = ResidualStore(ROOT_MEAN_SQUARE, neighbours=12), np.linspace([0, 0], [1, 1], 3000)
+    store.add(results_of(values, lambda x: (x,), ROOT_MEAN_SQUARE))
+    assert len(store.points) < 700
+    assert store.find(values[0]) is store.best
+    assert store.find(values[-1]).residuals.tolist() == [1, 1]
+    assert all(row in store for row in values)

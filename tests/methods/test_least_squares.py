@@ -205,6 +205,10 @@ def test_it_slides_along_the_edge_of_where_runs_fail():
         ("not (x > 0.5 or y - x > -1)", [0.5, -0.5]),
         ("-3 &lt; x + y &lt; -2", [-1, -1]),
         ("x &lt; 0.2 or y &lt; -1", [0.2, 1]),
+        ("x + 2 * y &lt;= 1 if x > -1 else true", [0.6, 0.2]),
+        ("sqrt(1 - x - 2 * y) &lt; 9", [0.6, 0.2]),
+        ("(x + 2 * y - 4) ** 0.5 &lt; 9", [1.2, 1.4]),
+        ("x > 0 or log(-x) > 0", [1, 1]),
     ],
 )
 def test_an_optimum_on_a_constraint_costs_no_infeasible_point(require, optimum):

@@ -27,6 +27,10 @@ def errors_of(driven):
     return np.array(list(driven.conclusion.summary["standard_errors"].values()), dtype=float)
 
 
+def said(driven):
+    return " ".join(driven.conclusion.lines + driven.conclusion.warnings)
+
+
 def near(expected, rel):
     """None stands for an error that is undefined."""
     return pytest.approx(np.array(expected, dtype=float), rel=rel, nan_ok=True)
@@ -101,7 +105,7 @@ def test_a_variable_without_effect():
 
 def test_a_plateau():
     driven = fit(lambda x: np.ones(5), budget=20)
-    assert "plateau" in driven.conclusion.warnings[0]
+    assert "lies on a plateau" in said(driven)
     assert np.isnan(errors_of(driven)).all()
 
 
@@ -130,8 +134,9 @@ def test_as_many_variables_as_residuals_leave_no_scatter_to_measure():
     assert "more residuals (3) than fitted variables (3)" in driven.conclusion.warnings[0]
 
 
-def test_an_optimum_on_a_constraint_is_named():
-    driven = fit(children='<constraint require="a + c > 3.6"/>', budget=30)
+@pytest.mark.parametrize(("require", "budget"), [("a + c > 3.6", 30), ("floor(a + 0.9) != 3", 90)])
+def test_an_optimum_on_a_constraint_is_named(require, budget):
+    driven = fit(children=f'<constraint require="{require}"/>', budget=budget)
     assert "lies on a constraint" in driven.conclusion.warnings[0]
 
 
@@ -155,10 +160,6 @@ def test_weights_that_are_not_inverse_variances():
 def test_residuals_that_follow_each_other_are_pointed_out():
     driven = fit(lambda x: decay([x[0], 0, x[1]]) + x[0] * (TIMES - 1), dict.fromkeys("uv", (-9, 9)), budget=15)
     assert "true uncertainty is larger" in driven.conclusion.lines[-1]
-
-
-def said(driven):
-    return " ".join(driven.conclusion.lines + driven.conclusion.warnings)
 
 
 @pytest.mark.parametrize("norm", [{"norm": "rms"}, {"norm": "sum"}, {"norm": "p", "p": 1.2}])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from calibrator.methods.scalar.subproblem import fence, in_ball, lowest
+from calibrator.methods.scalar.subproblem import in_ball, lowest
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -36,12 +36,3 @@ def test_half_spaces_agree_with_slsqp(seed):
     step = lowest(gradient, hessian, normals, room, np.array([True, False, False, False, False]), 1.0)
     assert (normals @ step <= room + 1e-3).all()
     assert model(step) == pytest.approx(expected, abs=5e-3)
-
-
-def test_a_fence_stands_midway():
-    normal, room = fence(np.array([[1.0, 1], [1, -1]]), np.array([[2.0, 1], [2, -1]]))
-    assert [*normal, room] == pytest.approx([1, 0, 1.5], abs=1e-6)
-
-
-def test_no_fence_parts_mingled_points():
-    assert fence(np.array([[2.0, 1], [2, -1]]), np.array([[1.0, 0]])) is None

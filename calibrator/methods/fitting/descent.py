@@ -8,8 +8,8 @@ import numpy as np
 
 from calibrator.arrays import Flags, Floats
 from calibrator.methods.fitting.axes import Axes
-from calibrator.methods.fitting.record import Point
 from calibrator.methods.fitting.step import Planner, Trial
+from calibrator.methods.fitting.store import Point
 from calibrator.methods.fitting.survey import Request, Requests, Setting, Survey, length
 
 _TOLERANCE = 1e-10
@@ -71,10 +71,12 @@ class Descent(Survey):
     def _plan(self, planner: Planner) -> Trial:
         for _ in range(8):
             region, walled = planner.region(self.radius), self.walls.heeded
-            trial = planner.best(region.cut(*self.walls.draw(planner.unit)) if walled else region)
+            if walled:
+                region = region.cut(*self.walls.draw(planner.unit, self.axes.unit(self.store.values)))
+            trial = planner.best(region)
             if self._better_known(trial):
                 break
-            if trial.gain == -math.inf or (trial.gain > 0 and trial.values in self.record):
+            if trial.gain == -math.inf or (trial.gain > 0 and trial.values in self.store):
                 self.radius = max(min(self.radius, length(trial.step)) / 2, _SHORTEST)
             elif walled and length(trial.step) < 0.03 * self.radius and self.walls.loosen():
                 continue
@@ -84,11 +86,11 @@ class Descent(Survey):
 
     def _better_known(self, trial: Trial) -> Point | None:
         """On a grid, a step may lead to a point that another descent has paid for."""
-        known = self.record.find(trial.values)
+        known = self.store.find(trial.values)
         return known if known and known.error < self.centre.error else None
 
     def _move_to(self, known: Point) -> None:
-        self.centre, self._stale, self.merged = known, True, known is self.record.best
+        self.centre, self._stale, self.merged = known, True, known is self.store.best
 
     def _worthwhile(self, trial: Trial) -> bool:
         model, cost = self._fit(), abs(self.centre.cost)
@@ -97,7 +99,7 @@ class Descent(Survey):
             trial.gain > (_TOLERANCE + fitted_noise) * cost
             and length(trial.step) > _SHORTEST
             and self.resolution < 1e4 * cost
-            and trial.values not in self.record
+            and trial.values not in self.store
         )
 
     def _outclassed(self, trial: Trial) -> bool:

@@ -14,7 +14,7 @@ from scipy.linalg import lapack
 
 from calibrator.arrays import Floats
 from calibrator.methods.fitting.axes import Axes
-from calibrator.methods.fitting.record import Point, Record
+from calibrator.methods.fitting.store import Point, ResidualStore
 
 WILD = 1e3
 """A change this many times what the slopes explain is a blow-up or a penalty, and would spoil the model."""
@@ -44,11 +44,11 @@ class _Fit(NamedTuple):
 class Model:
     """Steps are in the unit box. Inside, each axis is multiplied by its `scale`, so that all curve alike."""
 
-    def __init__(self, record: Record, axes: Axes, centre: Point, scales: Floats, noise: Noise) -> None:
-        assert record.cost is not None
+    def __init__(self, store: ResidualStore, axes: Axes, centre: Point, scales: Floats, noise: Noise) -> None:
+        assert store.cost is not None
         self.scales = scales
-        self.points, offsets, features = _neighbours(record, axes, centre, scales, noise.spacing)
-        self.cost, features = record.cost.compressed(features)
+        self.points, offsets, features = _neighbours(store, axes, centre, scales, noise.spacing)
+        self.cost, features = store.cost.compressed(features)
         self.features, changes = features[0], features[1:]
         self._offsets, self._inner = offsets, offsets @ offsets.T
 
@@ -145,25 +145,25 @@ def _kernel_slope(inner: Floats) -> Floats:
 
 
 def _neighbours(
-    record: Record, axes: Axes, centre: Point, scales: Floats, spacing: float
+    store: ResidualStore, axes: Axes, centre: Point, scales: Floats, spacing: float
 ) -> tuple[list[Point], Floats, Floats]:
     """The points to build on, their scaled offsets, and the centre's features followed by their changes in them."""
-    assert record.cost is not None
-    offsets = (axes.unit(record.values) - axes.unit(centre.values)) * scales
+    assert store.cost is not None
+    offsets = (axes.unit(store.values) - axes.unit(centre.values)) * scales
     squares = np.square(offsets).sum(axis=1)
     rows = np.flatnonzero((squares > 1e-40) & ~offsets[:, axes.choice].any(axis=1))
     rows = rows[np.argsort(squares[rows], kind="stable")]
-    if len(rows) > record.neighbours:
+    if len(rows) > store.neighbours:
         # The nearest may all lie in one plane, or within the noise: first take those that measure each slope best.
         worth = offsets[rows] / (squares[rows] + spacing**2)[:, None]
         wanted = np.zeros(len(rows), dtype=bool)
         wanted[lapack.dgeqp3(worth.T)[1][: len(scales)] - 1] = True
-        wanted[np.flatnonzero(~wanted)[: record.neighbours - len(scales)]] = True
+        wanted[np.flatnonzero(~wanted)[: store.neighbours - len(scales)]] = True
         if spacing:  # Noise calls for more points, from beyond it.
-            wanted[np.flatnonzero(~wanted & (squares[rows] > 2 * spacing**2))[: record.neighbours]] = True
+            wanted[np.flatnonzero(~wanted & (squares[rows] > 2 * spacing**2))[: store.neighbours]] = True
         rows = rows[wanted]
-    points = [record.points[row] for row in rows.tolist()]
-    features = record.cost.features(np.array([point.residuals for point in (centre, *points)]))
+    points = [store.points[row] for row in rows.tolist()]
+    features = store.cost.features(np.array([point.residuals for point in (centre, *points)]))
     features[1:] -= features[0]
     sizes, distances = np.sqrt(np.einsum("ij,ij->i", features, features)), np.sqrt(squares[rows])
     ordinary = sizes[1:] <= WILD**2 * (sizes[0] + np.sort(sizes)[len(sizes) // 3])

@@ -8,7 +8,7 @@ import numpy as np
 
 from calibrator.arrays import Flags, Floats
 from calibrator.methods.fitting.axes import Axes
-from calibrator.methods.fitting.record import key
+from calibrator.methods.fitting.store import key
 from calibrator.methods.fitting.survey import Setting
 
 _ATTEMPTS = 300
@@ -18,7 +18,7 @@ _PLAIN_ATTEMPTS = 30
 
 class Starts:
     def __init__(self, setting: Setting, axes: Axes) -> None:
-        self.record, self.rules, self.rng, _ = setting
+        self.store, self.rules, self.rng, _ = setting
         self.axes, self.space = axes, axes.space
         self.visited: deque[Floats] = deque(maxlen=200)
         """Where descents began and ended."""
@@ -87,8 +87,8 @@ class Starts:
         for attempt, drawn in zip(range((_ATTEMPTS + 3 * count) * bool(count)), candidates, strict=False):
             written = axes.written(drawn)
             values = self._allowed(axes, written) if attempt > _PLAIN_ATTEMPTS or self.rules.allow(written) else None
-            if values is not None and values not in self.record:
-                self.record.reserve(values)
+            if values is not None and values not in self.store:
+                self.store.reserve(values)
                 taken.append(values)
                 if len(taken) == count:
                     break

@@ -7,9 +7,9 @@ import numpy as np
 
 from calibrator.arrays import Flags, Floats
 from calibrator.methods.fitting.axes import Axes
+from calibrator.methods.fitting.convex import Region, lowest
+from calibrator.methods.fitting.margins import Rules
 from calibrator.methods.fitting.model import Model
-from calibrator.methods.fitting.quadratic import Region, lowest
-from calibrator.methods.fitting.rules import Rules
 
 _COARSEST = 6
 """The number of rounded axes whose neighbouring cells are tried."""

@@ -9,9 +9,9 @@ import numpy as np
 
 from calibrator.arrays import Flags, Floats
 from calibrator.methods.fitting.axes import Axes
+from calibrator.methods.fitting.margins import Rules
 from calibrator.methods.fitting.model import WILD, Model, Noise
-from calibrator.methods.fitting.record import Point, Record, key
-from calibrator.methods.fitting.rules import Rules
+from calibrator.methods.fitting.store import Point, ResidualStore, key
 from calibrator.methods.fitting.walls import Walls
 
 _LONGEST_PROBE = 0.3
@@ -28,7 +28,7 @@ class Request(NamedTuple):
 class Setting(NamedTuple):
     """What all the descents of a search share."""
 
-    record: Record
+    store: ResidualStore
     rules: Rules
     rng: np.random.Generator
     noisy: bool
@@ -47,7 +47,7 @@ class Survey:
     """The centre is the best of its own points. Distances over which slopes are measured are in the model's scales."""
 
     def __init__(self, setting: Setting, axes: Axes, start: Point, held: Flags | None = None) -> None:
-        self.record, self.rules, rng, noisy = setting
+        self.store, self.rules, rng, noisy = setting
         self.axes, self.centre = axes, start
         dimension = len(axes.variables)
         self.held = axes.choice if held is None else held | axes.choice
@@ -84,7 +84,7 @@ class Survey:
     @property
     def behind(self) -> float:
         """How far its cost is above the best point's."""
-        best = self.record.best
+        best = self.store.best
         assert best is not None
         return max(self.centre.cost - best.cost, 0.0)
 
@@ -93,13 +93,13 @@ class Survey:
             if not self._stale:
                 return self._model
             self._rescale(self._model)
-        model = self._model = Model(self.record, self.axes, self.centre, self.scales, self.noise)
+        model = self._model = Model(self.store, self.axes, self.centre, self.scales, self.noise)
         self.noise, self._stale = self.noise._replace(spacing=model.spacing), False
         # The second term is what the last digits of the values are worth.
         share = (model.noise + 1e-14 * length(model.slopes)) / (length(model.features) or math.inf)
         self.resolution = abs(self.centre.cost) * share * (share + 4 / math.sqrt(sum(model.cost.sizes)))
         if not self.behind:
-            self.record.protect([self.centre, *model.points])
+            self.store.protect([self.centre, *model.points])
         return model
 
     def _rescale(self, model: Model) -> None:
@@ -185,7 +185,7 @@ class Survey:
         batch = []
         for axis, sign in itertools.product(np.flatnonzero(movable).tolist(), (1, -1)):
             if (values := next(self._probes(self.centre, axis, sign * sizes[axis]), None)) is not None:
-                self.record.reserve(values)
+                self.store.reserve(values)
                 batch.append(values)
         if batch:
             yield from self._evaluate(Request(batch))
@@ -204,7 +204,7 @@ class Survey:
         step[axis] = max(model.suspected / 30 / model.scales[axis], cells[axis], 1e-13)
         for sign in (1, -1) if unit[axis] < 0.5 else (-1, 1):
             pair = [self.axes.moved(base.values, sign * count * step) for count in (1, 2)]
-            if key(pair[0]) != key(pair[1]) and all(v not in self.record and self.rules.allow(v) for v in pair):
+            if key(pair[0]) != key(pair[1]) and all(v not in self.store and self.rules.allow(v) for v in pair):
                 near, far = yield from self._evaluate(Request(pair))
                 ceiling = math.inf  # If they fail, or change no printed digit, nothing speaks against the noise.
                 if near.residuals is not None and far.residuals is not None and not _alike(base, far):
@@ -226,7 +226,7 @@ class Survey:
                 if (values := next(queue, None)) is None:
                     self._blind[axis] = True
                 else:
-                    self.record.reserve(values)
+                    self.store.reserve(values)
                     batch[axis] = values
             if not batch:
                 return probed
@@ -258,7 +258,7 @@ class Survey:
                 target = target if restored is None else restored
             values = self.axes.moved(base.values, target - unit)
             moved = abs(self.axes.unit(values) - unit)[axis]
-            if moved >= 0.3 * abs(share * size) and values not in self.record and self.rules.allow(values):
+            if moved >= 0.3 * abs(share * size) and values not in self.store and self.rules.allow(values):
                 yield values
 
     def _differences(self, values: Floats, sizes: Floats, first: list[int]) -> Iterator[Floats]:

@@ -11,9 +11,9 @@ from calibrator.methods.base import Conclusion, Results
 from calibrator.methods.fitting.axes import Axes
 from calibrator.methods.fitting.cost import SQUARED, split
 from calibrator.methods.fitting.descent import Descent
+from calibrator.methods.fitting.margins import Rules
 from calibrator.methods.fitting.model import Model, Noise
-from calibrator.methods.fitting.record import Record
-from calibrator.methods.fitting.rules import Rules
+from calibrator.methods.fitting.store import ResidualStore
 from calibrator.methods.fitting.uncertainty import Uncertainty, estimate, unlike_least_squares
 
 _PROFILE = 'algorithm="profile" shows which values fit'
@@ -30,17 +30,17 @@ _RIVAL = 4.0
 """The most standard errors that a point's error may be worth for that. No model stays linear for ever."""
 
 
-def conclusion(record: Record, rules: Rules, axes: Axes, descent: Descent | None, history: Results) -> Conclusion:
-    """At the record's best point. `descent` is the one that stands there, if any."""
-    if record.best is None or (axes.choice | axes.integer).all():
+def conclusion(store: ResidualStore, rules: Rules, axes: Axes, descent: Descent | None, history: Results) -> Conclusion:
+    """At the store's best point. `descent` is the one that stands there, if any."""
+    if store.best is None or (axes.choice | axes.integer).all():
         return Conclusion()
-    return _Verdict(record, rules, axes, descent).conclude(history)
+    return _Verdict(store, rules, axes, descent).conclude(history)
 
 
 class _Verdict:
-    def __init__(self, record: Record, rules: Rules, axes: Axes, descent: Descent | None) -> None:
-        assert record.best is not None
-        self.record, self.rules, self.axes, self.descent, self.best = record, rules, axes, descent, record.best
+    def __init__(self, store: ResidualStore, rules: Rules, axes: Axes, descent: Descent | None) -> None:
+        assert store.best is not None
+        self.store, self.rules, self.axes, self.descent, self.best = store, rules, axes, descent, store.best
         self.names = [variable.name for variable in axes.variables]
         self.values = self.best.values[axes.space.free]
         self.real = ~(axes.choice | axes.integer)
@@ -94,10 +94,10 @@ class _Verdict:
 
         residuals = self.best.residuals
         assert residuals is not None
-        assert self.record.cost is not None
+        assert self.store.cost is not None
         slopes = model.weights[fitted] @ (np.array([point.residuals for point in model.points]) - residuals)
         relative = (doubt / np.outer(sizes, sizes))[np.ix_(fitted, fitted)]
-        found = estimate(slopes, residuals, self.record.cost, relative, bool(final[fitted].all()))
+        found = estimate(slopes, residuals, self.store.cost, relative, bool(final[fitted].all()))
         places = np.flatnonzero(fitted).tolist()
         widening = self._widening(model, residuals)
         found = found._replace(deviations=widening * found.deviations, half_widths=widening * found.half_widths)
@@ -127,15 +127,15 @@ class _Verdict:
         scales, noise = np.ones(len(self.names)), Noise(0.0, math.inf)
         if self.descent:
             scales, noise = self.descent.scales, self.descent.noise._replace(ceiling=math.inf)
-        return Model(self.record, self.axes, self.best, scales, noise)
+        return Model(self.store, self.axes, self.best, scales, noise)
 
     def _widening(self, model: Model, residuals: Floats) -> float:
         """Noise of length N moves the sum of squares by a multiple of sN, with s the scatter of one residual.
 
         So the best point is any that comes so close to the minimum, and the s² of the variances becomes s√(s² + N²).
         """
-        assert self.record.cost is not None
-        scatter = np.linalg.norm(self.record.cost.features(residuals[None])) / math.sqrt(len(residuals))
+        assert self.store.cost is not None
+        scatter = np.linalg.norm(self.store.cost.features(residuals[None])) / math.sqrt(len(residuals))
         confirmed = self.descent is None or self.descent.noise.spacing
         ratio = min(model.noise / scatter, math.sqrt(len(residuals)))  # The residuals contain the noise.
         return math.sqrt(math.hypot(1, ratio)) if confirmed and scatter else 1.0
@@ -236,7 +236,7 @@ class _Verdict:
 
     def _warn_of_rival(self, found: Uncertainty, places: list[int], history: Results) -> None:
         """Name a point that was run and fits far better than the intervals say: a second minimum, or a flat valley."""
-        cost = self.record.cost
+        cost = self.store.cost
         assert cost is not None
         power = 1 if cost.squares and cost.blocks[0].metric in SQUARED else 2
         worth = np.sqrt(np.maximum((history.errors / self.best.error) ** power - 1, 0) / found.chance)
@@ -258,12 +258,13 @@ class _Verdict:
 
     def _qualify(self, found: Uncertainty, places: list[int]) -> None:
         """Say where the search or the study's error does not meet the assumptions behind the standard errors."""
-        cost, descent, lines = self.record.cost, self.descent, self.out.lines
+        cost, descent, lines = self.store.cost, self.descent, self.out.lines
         assert cost is not None
         finished = descent is not None and descent.finished
         exotic = unlike_least_squares(cost, len(places))
-        if self._on_rule() or (descent and descent.walls.up and finished):
-            edge = "a constraint" if self._on_rule() else "the edge of where runs fail"
+        on_rule = self._on_rule(found, places)
+        if on_rule or (descent and descent.walls.up and finished):
+            edge = "a constraint" if on_rule else "the edge of where runs fail"
             self._warn(f"the best point lies on {edge}, which the standard errors ignore; {_PROFILE}")
         elif not finished and (exotic or found.shortfall > 0.3):
             lines.append("The search stopped before it had settled, so the intervals are only approximate.")
@@ -281,7 +282,7 @@ class _Verdict:
 
     def _qualify_scatter(self, found: Uncertainty, places: list[int], residuals: Floats) -> None:
         """Say where the residuals are not independent, or not of one size."""
-        cost, lines = self.record.cost, self.out.lines
+        cost, lines = self.store.cost, self.out.lines
         assert cost is not None
         understated = np.where(np.isfinite(found.deviations), found.understated, 1.0)
         if (factor := understated.max()) > 1:
@@ -298,11 +299,12 @@ class _Verdict:
                 "than this."
             )
 
-    def _on_rule(self) -> bool:
-        if not self.rules:
-            return False
-        normals, depths = self.rules.planes(self.axes, self.axes.unit(self.best.values), self.real)
-        return bool((depths <= 1e-7 + np.abs(normals) @ self.axes.cells(self.best.values)).any())
+    def _on_rule(self, found: Uncertainty, places: list[int]) -> bool:
+        """Whether a constraint forbids a step of half a standard error, or the least that can be written."""
+        sizes = np.maximum(self.axes.cells(self.best.values), 1e-6)
+        sizes[places] = np.fmax(sizes[places], np.minimum(found.deviations / 2, 0.01))
+        steps = np.diag(sizes)[self.real]
+        return not all(self.rules.allow(self.axes.moved(self.best.values, step)) for step in (*steps, *-steps))
 
 
 def _slope_doubt(model: Model) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from calibrator.arrays import Flags, Floats
 from calibrator.methods.base import Problem, Results
-from calibrator.methods.scalar.constraints import Constraints
+from calibrator.methods.scalar.bisection import Constraints
 from calibrator.methods.space import Space
 from calibrator.study.values import Notation
 

@@ -78,7 +78,7 @@ class BoxSearch(Stepwise):
             if idle >= _IDLE:
                 other = next(untried, None)
                 if other is None and not batch:
-                    self.events.append(f"stopped after {spent:,} evaluations, since no untried point is left")
+                    self.events.append(f"stopped after {spent:,} evaluations, since it finds no untried point")
                     return
                 if other is not None and archive.keys(other[None])[0] not in fresh:
                     batch.append(other)
@@ -93,15 +93,19 @@ class BoxSearch(Stepwise):
 
 
 def _untried(archive: Archive, rng: np.random.Generator) -> Iterator[Floats]:
-    """Values that the archive lacks when they are drawn. It ends when there are none."""
+    """Allowed values that the archive lacks when they are drawn. It ends when there are none."""
     space = archive.space
+
+    def wanted(values: Floats) -> bool:
+        return archive.keys(values)[0] not in archive.rows and bool(archive.allowed(space.to_unit(values))[0])
+
     if archive.capacity > _LISTED:
         # A coarse format leaves a real variable few values too, but they cannot be counted beforehand.
         misses = 0
         while misses < _MISSES:
             drawn = archive.values(rng.random((1, archive.dimension)))
             misses += 1
-            if archive.keys(drawn)[0] not in archive.rows:
+            if wanted(drawn):
                 misses = 0
                 yield drawn[0]
         return
@@ -110,7 +114,7 @@ def _untried(archive: Archive, rng: np.random.Generator) -> Iterator[Floats]:
     for place, levels in zip(space.free, archive.levels.astype(int), strict=True):
         codes, level = np.divmod(codes, levels)
         every[:, place] = space.minimum[place] + level
-    yield from (values for values in every + 0.0 if archive.keys(values[None])[0] not in archive.rows)
+    yield from (values for values in every + 0.0 if wanted(values[None]))
 
 
 def filled(

@@ -1,4 +1,7 @@
-"""The lowest point of a quadratic within the unit ball and some half-spaces."""
+"""The lowest point of a quadratic that may curve downwards, within a ball and some half-spaces.
+
+It works by eigenvalues, which suits axes of one scale. `fitting.convex` is for Hessians whose axes span decades.
+"""
 
 import math
 
@@ -75,29 +78,3 @@ def _on_face(gradient: Floats, hessian: Floats, normals: Floats, point: Floats, 
         return point, 0.0
     step, shift = in_ball(free @ (gradient + hessian @ foot), free @ hessian @ free.T, math.sqrt(left))
     return foot + free.T @ step, shift
-
-
-def fence(inside: Floats, outside: Floats) -> tuple[Floats, float] | None:
-    """The plane normal·z = room with the widest margin between two sets of points; None where no plane parts them.
-
-    The origin counts as inside. It is a least-distance problem (Lawson and Hanson 1974, chapter 23).
-    """
-    from scipy.optimize import nnls
-
-    inside = np.vstack([inside, np.zeros(outside.shape[1])])
-    points = np.vstack([-inside, outside])
-    # The offset is one more coordinate, scaled so that its size hardly counts.
-    offsets = np.concatenate([np.full(len(inside), 10.0), np.full(len(outside), -10.0)])
-    matrix = np.vstack([points.T, offsets, np.ones(len(points))])
-    goal = np.zeros(len(matrix))
-    goal[-1] = 1.0
-    try:
-        weights = nnls(matrix, goal, maxiter=20 * len(points))[0]
-    except RuntimeError:
-        return None
-    normal = (matrix @ weights)[:-2]
-    if (length := math.sqrt(normal @ normal)) < 1e-9:
-        return None
-    normal /= length
-    last, first = (inside @ normal).max(), (outside @ normal).min()
-    return (normal, float(last + first) / 2) if last < first else None

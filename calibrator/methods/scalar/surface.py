@@ -11,8 +11,8 @@ import numpy as np
 
 from calibrator.arrays import Floats
 from calibrator.methods.scalar.archive import Archive, Search
+from calibrator.methods.scalar.obstacles import Frame, Obstacles
 from calibrator.methods.scalar.quadratic import Fit
-from calibrator.methods.scalar.walls import Frame, Walls
 
 _MOST_VARIABLES = 15
 _MOST_POINTS = 3000
@@ -41,7 +41,7 @@ def settle(
     """
     dimension = archive.dimension
     terms = (dimension + 1) * (dimension + 2) // 2
-    walls, everything = Walls(archive.constraints, rng), np.ones(dimension, dtype=bool)
+    obstacles, everything = Obstacles(archive.constraints, rng), np.ones(dimension, dtype=bool)
     known, found = 0.0, best
     end = archive.size + max(archive.size, 200 * (dimension + 1))
     while archive.size < end:
@@ -49,7 +49,7 @@ def settle(
         count = width * math.ceil(max(dimension + 2, terms // 3, known // 20) / width)
         steps = rng.standard_normal((count, dimension))
         steps *= (rng.uniform(0.3, 1.2, count) / np.linalg.norm(steps, axis=1))[:, None]
-        sample = yield walls.permitted(frame, steps)
+        sample = yield obstacles.permitted(frame, steps)
         points, errors = archive.points[-_MOST_POINTS:], archive.errors[-_MOST_POINTS:]
         distances = np.linalg.norm(frame.steps(points), axis=1)
         rows = distances.argsort(kind="stable")[: max(int((distances < 3).sum()), 2 * terms)]
@@ -69,7 +69,7 @@ def settle(
         doubt = 2 * noise * dimension / math.sqrt(known)
         curvatures = np.hypot(np.maximum(curvatures, 0.0), doubt) + 1e-12
         fit = Fit(gradient, (directions * curvatures) @ directions.T, curvatures, directions)
-        step = walls.step(frame, fit, points[good], points[failed[: 10 * dimension]], _STRIDE)
+        step = obstacles.step(frame, fit, points[good], points[failed[: 10 * dimension]], _STRIDE)
         centre = frame.points(step[None])[0]
         found = Estimate(centre, level + unit * float(gradient @ step + 0.5 * step @ hessian @ step))
         if found.error > best.error and np.linalg.norm(frame.steps(best.point[None])) > 1:

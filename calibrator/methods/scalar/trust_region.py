@@ -7,8 +7,8 @@ import numpy as np
 
 from calibrator.arrays import Flags, Floats
 from calibrator.methods.scalar.archive import Archive, Sample, Search
+from calibrator.methods.scalar.obstacles import Frame, Obstacles
 from calibrator.methods.scalar.quadratic import Fit, Quadratic
-from calibrator.methods.scalar.walls import Frame, Walls
 
 _POISED = 1 / 3
 """The `knowledge` of the slope that is needed before a bad step is blamed on the radius."""
@@ -60,7 +60,7 @@ class TrustRegion:
         self._axes, self._ratios = np.eye(dimension), np.ones(dimension)
         self._points, self._errors = np.empty((0, len(start))), np.empty(0)
         self._failed = np.empty((0, len(start)))
-        self._model, self._walls = Quadratic(dimension), Walls(archive.constraints, rng)
+        self._model, self._obstacles = Quadratic(dimension), Obstacles(archive.constraints, rng)
         self._trail: list[float] = []
         """Its best error after each evaluation."""
 
@@ -94,7 +94,7 @@ class TrustRegion:
                 doubtful = False
                 yield from self._survey(frame, fit)
                 continue
-            step = self._walls.step(frame, fit, near, self._failed)
+            step = self._obstacles.step(frame, fit, near, self._failed)
             gain = -fit.unit * float(fit.gradient @ step + 0.5 * step @ fit.hessian @ step)
             length = math.sqrt(step @ step)
             if gain <= tolerance or length < 1e-3:
@@ -107,7 +107,7 @@ class TrustRegion:
             sample = yield from self._try(self._with_company(frame, fit, step, near))
             if sample.errors[0] == math.inf:
                 # Behind a fence, a failure has taught something: the fence will move.
-                self.radius *= (0.98 if self._walls.fenced and self._count() > count else 0.8) ** self._pace
+                self.radius *= (0.98 if self._obstacles.fenced and self._count() > count else 0.8) ** self._pace
                 doubtful = False
                 continue
             forecast = self._model.judge(frame.shape @ step, float(sample.errors[0]) - before)
@@ -137,7 +137,7 @@ class TrustRegion:
         yield from self._try(self.point[None])
         for first in range(0, self._dimension, self._width):
             steps = np.diag(self._strides())[first : first + self._width] / self.radius
-            yield from self._try(self._walls.permitted(self._frame(), steps))
+            yield from self._try(self._obstacles.permitted(self._frame(), steps))
 
     def _cross(self) -> Search[None]:
         """Two points on each axis; nearer ones if only the centre succeeds."""
@@ -147,7 +147,7 @@ class TrustRegion:
             points = np.tile(self.point, (2 * self._dimension, 1))
             points[:, self._moving] += np.vstack([np.diag(first), np.diag(second)])
             if self._archive.constraints is not None:
-                points = self._walls.permitted(self._frame(), self._frame().steps(points))
+                points = self._obstacles.permitted(self._frame(), self._frame().steps(points))
             yield from self._try(np.vstack([self.point, points]))
             if len(self._errors) != 1:
                 return
@@ -211,7 +211,7 @@ class TrustRegion:
         steps = np.where((worth[0] >= 0.7 * worth[1])[:, None], directions, -directions)
         count = len(self._errors)
         yield from self._try(
-            self._walls.permitted(frame, np.vstack([steps, self._around(self._width - len(steps), 0.7)]))
+            self._obstacles.permitted(frame, np.vstack([steps, self._around(self._width - len(steps), 0.7)]))
         )
         if len(self._errors) == count:
             self.radius *= 0.8**self._pace
@@ -222,9 +222,9 @@ class TrustRegion:
             return frame.points(step[None])
         length = math.sqrt(step @ step)
         sizes = (2.5, 0.4)[: self._width // 4] if length > 0.9 else ()
-        steps = np.array([step, *(self._walls.step(frame, fit, near, self._failed, size) for size in sizes)])
+        steps = np.array([step, *(self._obstacles.step(frame, fit, near, self._failed, size) for size in sizes)])
         others = step + self._around(self._width - len(steps), 0.5 * max(length, 0.2))
-        return np.vstack([frame.points(steps), self._walls.permitted(frame, others)])
+        return np.vstack([frame.points(steps), self._obstacles.permitted(frame, others)])
 
     def _around(self, count: int, size: float) -> Floats:
         """Steps of this size, in sets at right angles to each other."""

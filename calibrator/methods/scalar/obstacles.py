@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from calibrator.arrays import Flags, Floats
+from calibrator.methods import edges
 from calibrator.methods.scalar import subproblem
-from calibrator.methods.scalar.constraints import Constraints, Plane
+from calibrator.methods.scalar.bisection import Constraints, Plane
 from calibrator.methods.scalar.quadratic import Fit
 
 _CUTS = 6
@@ -30,7 +31,7 @@ class Frame(NamedTuple):
         return (points - self.point)[:, self.moving] @ self.inverse.T
 
 
-class Walls:
+class Obstacles:
     def __init__(self, constraints: Constraints | None, rng: np.random.Generator) -> None:
         self.fenced = False
         """Whether the last step was kept from a zone of failures."""
@@ -44,10 +45,11 @@ class Walls:
         room = np.concatenate([1 - centre, centre]) / reach
         slopes = fit.gradient @ frame.inverse
         held = (room <= 1e-12) & (np.concatenate([slopes, -slopes]) < 0)
-        fence = _fence(frame.steps(good), frame.steps(failed)) if len(failed) > 1 else None
+        fence = self._fence(frame, good, failed) if len(failed) > 1 else None
         self.fenced = fence is not None
         if fence is not None:
-            normals, room, held = np.vstack([normals, fence[0]]), np.append(room, fence[1]), np.append(held, False)
+            normals, room = np.vstack([normals, fence.normals]), np.append(room, fence.offsets)
+            held = np.pad(held, (0, len(fence.offsets)))
         if self._constraints is None:
             return subproblem.lowest(fit.gradient, fit.hessian, normals, room, held, radius)
 
@@ -78,6 +80,22 @@ class Walls:
             planes.append(plane)
         return np.asarray(reached)
 
+    def _fence(self, frame: Frame, good: Floats, failed: Floats) -> edges.Planes | None:
+        """Limits on single variables, or a plane from as far out as one will part the good points from the failed."""
+        good, failed = ((points - frame.point)[:, frame.moving] for points in (good, failed))
+        if limits := edges.limits(good, failed, self._rng):
+            outward = limits.normals @ frame.shape
+            lengths = np.linalg.norm(outward, axis=1)
+            return edges.Planes(outward / lengths[:, None], limits.offsets / lengths)
+        good, failed = good @ frame.inverse.T, failed @ frame.inverse.T
+        far_good, far_failed = np.linalg.norm(good, axis=1), np.linalg.norm(failed, axis=1)
+        for extent in (1000.0, 30.0, 6.0, 2.0):
+            if (far_failed < extent).sum() < 2:
+                break
+            if plane := edges.widest(good[far_good < extent], failed[far_failed < extent]):
+                return plane
+        return None
+
     def _holds(self, frame: Frame, plane: Plane) -> bool:
         """Whether an old plane is near, and the edge has not curved away from it."""
         assert self._constraints is not None
@@ -102,14 +120,3 @@ class Walls:
             nearest = np.abs(frame.steps(candidates) @ steps[row]).argmax()
             points[row], candidates = candidates[nearest], np.delete(candidates, nearest, axis=0)
         return points
-
-
-def _fence(good: Floats, failed: Floats) -> tuple[Floats, float] | None:
-    """A plane between the steps that succeeded and those that failed, from as far out as one will part them."""
-    far_good, far_failed = np.linalg.norm(good, axis=1), np.linalg.norm(failed, axis=1)
-    for extent in (1000.0, 30.0, 6.0, 2.0):
-        if (far_failed < extent).sum() < 2:
-            break
-        if plane := subproblem.fence(good[far_good < extent], failed[far_failed < extent]):
-            return plane
-    return None

@@ -9,38 +9,30 @@ import numpy as np
 from calibrator.arrays import Flags, Floats
 from calibrator.methods.fitting.axes import Axes
 from calibrator.study.model import Study
+from calibrator.study.reader import feasibility
 from calibrator.study.values import Notation
 
 if TYPE_CHECKING:
     from jinja2 import nodes
 
 _Named = Mapping[str, object]
+_POSITIVE_ONLY = ("sqrt", "log", "log10")
 _CLEARANCE = 1e-11
 """In the unit box. It keeps a point on a boundary inside a strict inequality."""
 
 
 class Rules:
-    def __init__(self, study: Study, sample: Floats) -> None:
+    def __init__(self, study: Study) -> None:
         self._notation = Notation(study.variables, study.nagents)
-        self._conditions: list[Callable[[_Named], bool]] = []
-        self._margins: list[Callable[[_Named], float]] = []
-        for constraint in study.constraints:
-            from calibrator.study.expressions import condition
-
-            self._conditions.append(condition(constraint.require, self._named(sample)))
-            self._margins += _margins(constraint.require)
+        self._feasible = feasibility(study) if study.constraints else None
+        self._margins = [margin for constraint in study.constraints for margin in _margins(constraint.require)]
 
     def __bool__(self) -> bool:
-        return bool(self._conditions)
-
-    def _named(self, values: Floats) -> _Named:
-        return self._notation.named(self._notation.write(values[None])[0])
+        return bool(self._margins)
 
     def allow(self, values: Floats) -> bool:
-        if not self:
-            return True
-        named = self._named(values)
-        return all(holds(named) for holds in self._conditions)
+        """Whether the point would be simulated."""
+        return self._feasible is None or self._feasible(self._notation.write(values[None])[0])
 
     def margins(self, values: Floats) -> Floats:
         """At values that need not be rounded. Negative where a rule is broken, not finite where it has no measure."""
@@ -98,7 +90,23 @@ def _margins(require: str) -> list[Callable[[_Named], float]]:
         return measure
 
     output = next(environment().parse("{{ " + require + " }}").find_all(nodes.Output))
-    return [compiled(margin) for margin in _measures(output.nodes[0], 1)]
+    return [compiled(margin) for margin in _measures(output.nodes[0], 1) + _domains(output.nodes[0])]
+
+
+def _domains(part: "nodes.Node") -> "list[nodes.Expr]":
+    """What must be positive for the roots and logarithms to exist. Those that a branch may skip are left out."""
+    from jinja2 import nodes
+
+    if isinstance(part, nodes.Or | nodes.CondExpr):
+        return _domains(part.left if isinstance(part, nodes.Or) else part.test)
+    if isinstance(part, nodes.Not) and isinstance(part.node, nodes.And):
+        return _domains(part.node.left)
+    inner = [domain for child in part.iter_child_nodes() for domain in _domains(child)]
+    if isinstance(part, nodes.Call) and isinstance(part.node, nodes.Name) and part.node.name in _POSITIVE_ONLY:
+        return inner + part.args[:1]
+    if isinstance(part, nodes.Pow) and isinstance(power := getattr(part.right, "value", None), float) and power % 1:
+        return [*inner, part.left]
+    return inner
 
 
 def _measures(test: "nodes.Expr", sign: int) -> "list[nodes.Expr]":
@@ -110,6 +118,9 @@ def _measures(test: "nodes.Expr", sign: int) -> "list[nodes.Expr]":
 
     if isinstance(test, nodes.Not):
         return _measures(test.node, -sign)
+    if isinstance(test, nodes.CondExpr) and test.expr2 is not None:
+        then, otherwise = (extreme("min", _measures(branch, sign)) for branch in (test.expr1, test.expr2))
+        return [nodes.CondExpr(test.test, then, otherwise)]
     if isinstance(test, nodes.And | nodes.Or):
         sides = [_measures(test.left, sign), _measures(test.right, sign)]
     elif isinstance(test, nodes.Compare) and all(each.op in ("lt", "lteq", "gt", "gteq") for each in test.ops):

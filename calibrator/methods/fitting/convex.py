@@ -1,4 +1,8 @@
-"""The lowest point of a convex quadratic within a box, a ball and some half-spaces."""
+"""The lowest point of a convex quadratic within a box, a ball and some half-spaces.
+
+It works by Cholesky factors and keeps the box apart, so that axes whose curvatures span decades stay exact.
+`scalar.subproblem` is for quadratics that may curve downwards.
+"""
 
 import math
 from typing import NamedTuple

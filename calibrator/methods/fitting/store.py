@@ -1,4 +1,4 @@
-"""What has been evaluated."""
+"""The residuals of past evaluations, within bounded memory."""
 
 import math
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ def key(values: Floats) -> bytes:
     return (values + 0.0).tobytes()
 
 
-class Record:
+class ResidualStore:
     """Remembers where every evaluation was, and the residuals of the latest ones and of those around the best."""
 
     def __init__(self, loss: Loss, neighbours: int) -> None:

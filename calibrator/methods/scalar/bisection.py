@@ -1,4 +1,7 @@
-"""The study's constraints as a search of the unit box sees them. Asking them costs no evaluation."""
+"""The edges of the study's constraints, found by bisection. Asking them costs no evaluation.
+
+That finds any edge, but only from a point inside. `fitting.margins` also leads back from outside.
+"""
 
 import dataclasses
 from collections.abc import Callable
@@ -22,8 +25,6 @@ class Plane(NamedTuple):
 
 
 class Constraints:
-    """A constraint says only yes or no, so its edge and the slope there are found by bisection."""
-
     def __init__(self, study: Study, space: Space) -> None:
         self._space = space
         self.allow = self._test(study)
