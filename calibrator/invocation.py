@@ -16,6 +16,7 @@ from calibrator.errors import CalibratorError
 from calibrator.execution.base import Assignment, Crew
 from calibrator.listener import Listener, Minutes
 from calibrator.loop import stop as stops
+from calibrator.messages import count
 from calibrator.result import Interrupted, Result, StudyFailed, result_of
 from calibrator.results.changes import check_unchanged, failures_that_stay, fingerprints, name_of
 from calibrator.results.destination import Destination, choose_destination
@@ -64,7 +65,7 @@ def invoke(options: Options, crew: Crew, listener: Listener) -> Result:
             method = create_method(scorer, noisy=plan.noisy, first_budget=first_budget)
             keeper = FailureKeeper(plan, destination.folder, minutes)
             with crew.executor(Assignment(plan, scorer, journal.write, token, kept, minutes.warning, stop)) as executor:
-                each = f"{executor.workers} worker{'s' * (executor.workers > 1)}"
+                each = count(executor.workers, "worker")
                 listener.note(f"{study.file}: {study.algorithm} on {each}, into {destination.folder}")
                 if kept and study.scratch:
                     minutes.note(f"The runs' folders are kept in {kept}")
@@ -197,9 +198,9 @@ def _tally(summary: dict[str, Any], outcome: Outcome) -> str:
         stops.SIGNAL: "Interrupted",
     }.get(outcome.reason, "Finished")
     counts = [f"{summary[key]:,} {key}" for key in ("cached", "infeasible") if summary[key]]
-    if kinds := [f"{count:,} {kind}" for kind, count in summary["failures"].items()]:
+    if kinds := [f"{times:,} {kind}" for kind, times in summary["failures"].items()]:
         counts.append(f"{summary['failed']:,} failed: {', '.join(kinds)}")
-    evaluations = f"{summary['evaluations']:,} evaluation{'s' * (summary['evaluations'] != 1)}"
+    evaluations = count(summary["evaluations"], "evaluation")
     details = f" ({'; '.join(counts)})" if counts else ""
     return f"{'Stopped' if outcome.status == 'failed' else opening}: {evaluations}{details} in {outcome.seconds:.1f} s"
 

@@ -49,11 +49,3 @@ class Minutes(Listener):
         if text not in self.warnings:
             self.warnings[text] = None
             self._listener.warning(text)
-
-
-def duration(seconds: float) -> str:
-    """A time as a person would say it."""
-    for unit, size, least in (("days", 86400, 2), ("h", 3600, 2), ("min", 60, 2), ("s", 1, 1)):
-        if seconds >= least * size:
-            return f"{seconds / size:,.{int(seconds < 10 * size)}f} {unit}"
-    return f"{seconds * 1000:.0f} ms"

@@ -7,10 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from calibrator.decoding import decode
 from calibrator.errors import CalibratorError, InputError
 from calibrator.execution.launcher import without_rank_variables
-from calibrator.listener import Listener, duration
+from calibrator.listener import Listener
 from calibrator.loop.stop import Stop
+from calibrator.messages import duration, shown
 from calibrator.methods.space import Space
 from calibrator.result import Interrupted
 from calibrator.results.destination import choose_destination
@@ -23,8 +25,6 @@ from calibrator.simulation.runner import ProcessRunner
 from calibrator.simulation.scorer import Scorer
 from calibrator.simulation.templates import fields_of
 from calibrator.simulation.workspace import Workspace, usable_cpus
-from calibrator.study.document import decode
-from calibrator.study.draft import shown
 from calibrator.study.model import Study
 from calibrator.study.reader import feasibility
 

@@ -35,7 +35,7 @@ class _RunByDefault(click.Group):
                 break
             if word in self.commands:
                 return [word, *args[:place], *args[place + 1 :]]
-            from calibrator.study.kinds import closest
+            from calibrator.messages import closest
 
             if not ctx.resilient_parsing and (guess := closest(word, [*self.commands, "--help", "--resume"])):
                 raise click.UsageError(f'There is no command or main file "{word}"; did you mean "{guess}"?', ctx)

@@ -7,7 +7,8 @@ import threading
 import time
 from typing import TYPE_CHECKING, NoReturn, TextIO
 
-from calibrator.listener import Listener, Progress, duration
+from calibrator.listener import Listener, Progress
+from calibrator.messages import duration
 
 if TYPE_CHECKING:
     from tqdm import tqdm

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import calibrator
 from calibrator.errors import CalibratorError, InputError
-from calibrator.study.kinds import closest
+from calibrator.messages import closest
 
 
 def _home() -> Path:

@@ -3,6 +3,7 @@
 import math
 
 from calibrator.listener import Listener
+from calibrator.messages import count
 from calibrator.methods.base import Conclusion, Method
 from calibrator.results import classic
 from calibrator.results.outcome import Best
@@ -39,7 +40,7 @@ class Commentary:
             elif study.nsimulations == method.batch < filling:
                 mends.append(f'nsimulations="{filling}"')
             self._listener.warning(
-                f"a batch of {runs} run{'s' * (runs > 1)} leaves about {workers - used:.0f} of the {workers} workers "
+                f"a batch of {count(runs, 'run')} leaves about {workers - used:.0f} of the {workers} workers "
                 f"idle; use {', '.join(mends)}{' or ' * bool(mends)}fewer workers"
             )
 

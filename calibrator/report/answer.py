@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from calibrator.loop import stop as stops
+from calibrator.messages import count
 from calibrator.report.axis import Axis
 from calibrator.report.contents import Contents
 from calibrator.report.fits import read_fits
 from calibrator.report.patterns import read_patterns
 from calibrator.report.profiles import validity_in_words
-from calibrator.report.words import NOTHING, count, digits_for, listed, number, percent, sentence, span, with_doubt
+from calibrator.report.words import NOTHING, digits_for, listed, number, percent, sentence, span, with_doubt
 from calibrator.study.model import Variable
 
 _NAMED = 4

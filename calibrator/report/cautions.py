@@ -5,10 +5,11 @@ from pathlib import PurePath
 import numpy as np
 
 from calibrator.loop import stop as stops
+from calibrator.messages import count
 from calibrator.report.axis import Axis
 from calibrator.report.contents import Contents
 from calibrator.report.progress import lowest_so_far
-from calibrator.report.words import count, listed, number, sentence
+from calibrator.report.words import listed, number, sentence
 from calibrator.study.algorithms import ALGORITHMS
 
 _NEAR = 0.01

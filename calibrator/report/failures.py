@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from calibrator.arrays import Flags, Floats
+from calibrator.messages import count
 from calibrator.report.axis import Axis
 from calibrator.report.canvas import INK, ORANGE, PINK, RED, SKY, SLATE, Sheet
 from calibrator.report.contents import Contents
 from calibrator.report.section import Chart, Excerpt, Listing, Section
-from calibrator.report.words import NOTHING, count, percent, value_of
+from calibrator.report.words import NOTHING, percent, value_of
 from calibrator.simulation import failure
 
 _MEANINGS = {

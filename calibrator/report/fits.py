@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from calibrator.arrays import Floats
+from calibrator.messages import count
 from calibrator.report.axis import Axis
 from calibrator.report.canvas import BLUE, GREY, INK, WIDTH, Panel, Sheet, margin
 from calibrator.report.contents import Contents, Words
 from calibrator.report.section import MARKERS, Chart, Listing, Section
-from calibrator.report.words import count, number
+from calibrator.report.words import number
 from calibrator.study.comparison import Compare
 
 _MOST_FIGURES = 30

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar
 import jinja2
 import numpy as np
 
+from calibrator.messages import count
 from calibrator.report import answer, cautions
 from calibrator.report.canvas import WIDTH, drawing
 from calibrator.report.contents import Contents
@@ -22,7 +23,6 @@ from calibrator.report.profiles import profile_section
 from calibrator.report.progress import progress_section
 from calibrator.report.record import moment, record_section
 from calibrator.report.section import Chart, Section
-from calibrator.report.words import count
 
 _SECTIONS: dict[str, Callable[[Contents], Section | None]] = {
     "fit": fit_section,

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from calibrator import __version__
-from calibrator.listener import duration
+from calibrator.messages import count, duration
 from calibrator.report.contents import Contents
 from calibrator.report.section import Excerpt, Listing, Section
-from calibrator.report.words import count, percent
+from calibrator.report.words import percent
 from calibrator.study.algorithms import ALGORITHMS
 
 _MOST_FILES = 40

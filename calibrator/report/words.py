@@ -52,10 +52,6 @@ def value_of(variable: Variable, value: float) -> str:
     return number(value, max(digits_for(value, (variable.maximum - variable.minimum) / 100), 5))
 
 
-def count(how_many: int, noun: str) -> str:
-    return f"{how_many:,} {noun}{'s' * (how_many != 1)}"
-
-
 def percent(share: float) -> str:
     """Never rounded to none or all."""
     if 0 < share < 0.001:

@@ -7,8 +7,8 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
+from calibrator.decoding import decode
 from calibrator.errors import Finding, InputError
-from calibrator.study.document import decode
 from calibrator.study.model import Study
 
 OURS = re.compile(

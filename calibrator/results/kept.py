@@ -7,13 +7,13 @@ from collections import Counter
 from pathlib import Path
 
 from calibrator.listener import Listener
+from calibrator.messages import shown
 from calibrator.simulation.failure import RunFailure
 from calibrator.simulation.layout import Layout, lay_out, place
 from calibrator.simulation.plan import Plan
 from calibrator.simulation.programs import is_code
 from calibrator.simulation.records import Evaluation, Evidence, Run
 from calibrator.simulation.runner import KEPT_FAILURES
-from calibrator.study.draft import shown
 
 
 def shell_line(argv: list[bytes]) -> str:

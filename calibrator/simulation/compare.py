@@ -7,6 +7,7 @@ import numpy as np
 from calibrator import limits
 from calibrator.arrays import Floats
 from calibrator.errors import Finding, InputError
+from calibrator.messages import count
 from calibrator.scoring.loss import Block
 from calibrator.simulation import failure
 from calibrator.simulation.alignment import Alignment, align, read_keys
@@ -83,7 +84,7 @@ class Comparison:
         left_out = {"missing": counts["missing"], "left out as warm-up": counts["warmup"]}
         lines = [
             f"observed: {self._observed_name}: {self._observed.reading}",
-            f"{counts['used']:,} observation{'s' * (counts['used'] != 1)} used"
+            f"{count(counts['used'], 'observation')} used"
             + "".join(f", {count:,} {reason}" for reason, count in left_out.items() if count),
         ]
         if data is None:

@@ -10,7 +10,7 @@ from calibrator.simulation.alignment import Keys, read_keys
 from calibrator.simulation.tables import dates
 from calibrator.simulation.tables.numbers import plain
 from calibrator.simulation.tables.reader import TableReader
-from calibrator.simulation.tables.text import TableError, shown
+from calibrator.simulation.tables.text import TableError, quoted
 from calibrator.study.comparison import Compare
 from calibrator.study.kinds import DURATION
 
@@ -36,7 +36,7 @@ class Observations:
         missing = np.isnan(values) & ~warming
         if np.isnan(values).all():
             raise TableError(
-                table.line(0), f"all {len(values)} observations in column {shown(compare.observed)} are missing"
+                table.line(0), f"all {len(values)} observations in column {quoted(compare.observed)} are missing"
             )
         self.total = len(values)
         self.spaced = table.line(self.total - 1) - table.line(0) >= self.total

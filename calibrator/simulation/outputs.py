@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from calibrator.arrays import Floats, Residuals
+from calibrator.decoding import decode
 from calibrator.errors import Finding, InputError
+from calibrator.messages import shown
 from calibrator.scoring.loss import Block
 from calibrator.scoring.norms import Norm
 from calibrator.simulation.failure import NOT_FINITE, UNREADABLE, RunFailure
-from calibrator.study.document import decode
-from calibrator.study.draft import shown
 from calibrator.study.model import Reading, Study
 from calibrator_core.numbers import all_numbers, leading_number
 

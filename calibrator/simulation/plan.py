@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from calibrator import limits
 from calibrator.errors import Finding, InputError, refuse
+from calibrator.messages import closest
 from calibrator.methods.space import Space
 from calibrator.simulation.outputs import OutputReader
 from calibrator.simulation.programs import find_program, interpreter_for, is_code, start_of
 from calibrator.simulation.scorer import Scorer
 from calibrator.simulation.templates import SEED, JinjaTemplate, LabelTemplate, Template
-from calibrator.study.kinds import closest
 from calibrator.study.model import Experiment, Input, Study
 from calibrator.study.values import Notation
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import Protocol
 
+from calibrator.decoding import wide_encoding
 from calibrator.errors import Finding, InputError, refuse
 from calibrator.simulation.failure import TEMPLATE, RunFailure
-from calibrator.study.document import wide_encoding
 from calibrator.study.values import AGENTS, SEPARATOR, Notation
 
 SEED = -1

@@ -6,9 +6,10 @@ from functools import cache
 from typing import Any
 
 from calibrator.errors import Finding
+from calibrator.messages import closest, shown
 from calibrator.study.comparison import Compare
 from calibrator.study.document import JSON_LISTS, Node, Setting
-from calibrator.study.kinds import PATH, Attribute, closest
+from calibrator.study.kinds import PATH, Attribute
 from calibrator.study.model import Constraint, Experiment, Input, Objective, Observable, Study, Variable
 
 ELEMENTS: dict[str, Any] = {
@@ -51,12 +52,6 @@ def defaults(tag: str) -> dict[str, Any]:
 @cache
 def _spellings(tag: str) -> dict[str, str]:
     return {spelling: name for name, row in attributes(tag).items() for spelling in row.spellings}
-
-
-def shown(text: str) -> str:
-    """Users' text, fit for one line of a message."""
-    clipped = text if len(text) <= 80 else text[:77] + "…"
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in clipped)
 
 
 @dataclass

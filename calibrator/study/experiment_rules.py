@@ -3,8 +3,9 @@
 import re
 from pathlib import PurePosixPath
 
+from calibrator.messages import shown
 from calibrator.study.document import Node, Setting
-from calibrator.study.draft import NUMBERED_INPUT, Draft, shown
+from calibrator.study.draft import NUMBERED_INPUT, Draft
 from calibrator.study.model import Input
 
 _ONLY_COMMAND = 'needs a private run folder; use "command" instead of "simulator", or remove it'

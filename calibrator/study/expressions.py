@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 import jinja2.meta
 
-from calibrator.study.kinds import closest
+from calibrator.messages import closest
 
 _FUNCTIONS = ("sqrt", "exp", "log", "log10", "sin", "cos", "tan", "floor", "ceil", "pi")
 

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from calibrator.errors import InputError
+from calibrator.messages import closest
 from calibrator.study.document import Node, Setting
 from calibrator.study.draft import SYNONYMS, attributes
-from calibrator.study.kinds import closest
 from calibrator.study.model import Study
 from calibrator.study.reader import build_study
 

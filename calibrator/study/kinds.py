@@ -3,9 +3,11 @@
 import math
 import re
 import shlex
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import MISSING, dataclass, field
 from typing import Any, NamedTuple, TypeVar, dataclass_transform
+
+from calibrator.messages import closest
 
 _NUMBER = r"[+\-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][+\-]?[0-9]+)?"
 _FORMAT = r"%[\-+ #0]*[0-9]{0,3}(\.[0-9]{0,3})?[lL]?[eEfFgG]"
@@ -45,15 +47,6 @@ def attribute(kind: Kind, doc: str, default: Any = None, *, required: bool = Fal
 def element(cls: type[_Element]) -> type[_Element]:
     """Make a frozen dataclass, without the methods that nothing uses: compiling them is a tenth of start-up."""
     return dataclass(frozen=True, kw_only=True, eq=False, repr=False)(cls)
-
-
-def closest(word: str, known: Iterable[str], cutoff: float = 0.75) -> str | None:
-    """The known word that `word` is probably a misspelling of."""
-    import difflib
-
-    by_folded = {name.lower(): name for name in known}
-    matches = difflib.get_close_matches(word.lower()[:100], by_folded, n=1, cutoff=cutoff)
-    return by_folded[matches[0]] if matches else None
 
 
 def read_number(text: str) -> float:

@@ -4,9 +4,9 @@ import math
 import re
 
 from calibrator import limits
+from calibrator.messages import closest, shown
 from calibrator.study.algorithms import ALGORITHMS
-from calibrator.study.draft import Draft, attributes, shown
-from calibrator.study.kinds import closest
+from calibrator.study.draft import Draft, attributes
 
 
 def settle_method(root: Draft) -> None:

@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from calibrator import limits
+from calibrator.decoding import decode
 from calibrator.errors import Finding, InputError, refuse
+from calibrator.messages import shown
 from calibrator.study.algorithms import ALGORITHMS, SPECIFIC
-from calibrator.study.document import Node, decode, parse_document
-from calibrator.study.draft import Draft, Findings, attributes, shown
+from calibrator.study.document import Node, parse_document
+from calibrator.study.draft import Draft, Findings, attributes
 from calibrator.study.experiment_rules import inputs_of, is_scored, settle_experiments, settle_readings
 from calibrator.study.method_rules import profiled, settle_method
 from calibrator.study.model import Study

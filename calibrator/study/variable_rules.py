@@ -2,8 +2,9 @@
 
 import math
 
+from calibrator.messages import shown
 from calibrator.study.algorithms import ALGORITHMS
-from calibrator.study.draft import Draft, shown
+from calibrator.study.draft import Draft
 from calibrator.study.kinds import NUMBER
 from calibrator.study.model import Variable
 from calibrator.study.values import OVERFLOW, writer

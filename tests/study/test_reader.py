@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from calibrator import InputError, limits
-from calibrator.study.document import decode
+from calibrator.decoding import decode
 from calibrator.study.draft import ELEMENTS, attributes
 from calibrator.study.reader import feasibility, parse_study, read_study
 

@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from calibrator.messages import closest
 from calibrator.simulation.tables.header import Heading, headings
 from calibrator.simulation.tables.lines import Model, Parted
 from calibrator.simulation.tables.shapes import CLOCK, DATE, JOINED, SUFFIX
-from calibrator.simulation.tables.text import TableError, shown
-from calibrator.study.kinds import closest
+from calibrator.simulation.tables.text import TableError, quoted
 
 _UNIT = re.compile(r"(?i)[kcm]?[smgvawjn]|[hdkclt]|min|sec|hours?|days?|years?")
 
@@ -73,7 +73,7 @@ def _named(parted: Parted, model: Model, above: list[int], name: str) -> tuple[H
             places = sorted({*places, *upper.find(name)})
     if len(places) > 1:
         numbers = " and ".join(str(place + 1) for place in places[:5])
-        cause = f"columns {numbers} are all called {shown(name)}; give the number of one"
+        cause = f"columns {numbers} are all called {quoted(name)}; give the number of one"
         raise TableError(parted.text.line(heading.run), cause)
     return heading, places[0]
 
@@ -85,7 +85,7 @@ def _no_column(parted: Parted, model: Model, name: str, named: Iterable[Heading]
     if not listed:
         return NoSuchName(
             text.line(model.run),
-            f"no header above this row gives one of its {len(model.line.kinds)} columns the name {shown(name)}; "
+            f"no header above this row gives one of its {len(model.line.kinds)} columns the name {quoted(name)}; "
             "name every column, or give the column's number, from 1",
         )
     guess = closest(name, [own for heading in listed for own in heading.names.values() if own][:1000])
@@ -95,14 +95,14 @@ def _no_column(parted: Parted, model: Model, name: str, named: Iterable[Heading]
         return guess in own, parted.lines[heading.run].role == "words", len(own), len("".join(own))
 
     fullest = max(listed, key=likelihood)
-    known = [shown(own, 30) for own in fullest.names.values() if own]
-    mend = f"did you mean {shown(guess)}?" if guess else "give one of those, or a number from 1"
+    known = [quoted(own, 30) for own in fullest.names.values() if own]
+    mend = f"did you mean {quoted(guess)}?" if guess else "give one of those, or a number from 1"
     if text.encoding == "cp1252" and not options.encoding and not name.isascii():
         mend += f" (it was read as cp1252; if it is not, set {options.spell('encoding')})"
     listing = ", ".join(known[:12]) + (", …" if len(known) > 12 else "")
     nearness = sum(bool(fullest.find(own)) for own in options.names), len(known)
     return NoSuchName(
-        text.line(fullest.run), f"no column is called {shown(name)}: there are {listing}; {mend}", nearness
+        text.line(fullest.run), f"no column is called {quoted(name)}: there are {listing}; {mend}", nearness
     )
 
 

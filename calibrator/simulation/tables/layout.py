@@ -12,7 +12,7 @@ from calibrator.simulation.tables.header import Heading, fold
 from calibrator.simulation.tables.lines import Model, Parted
 from calibrator.simulation.tables.rows import RowFinder
 from calibrator.simulation.tables.shapes import GAP, JOINED, OVERFLOW, WORD, Line
-from calibrator.simulation.tables.text import TableError, shown
+from calibrator.simulation.tables.text import TableError, quoted
 from calibrator.study.comparison import column_number
 
 _TRIED_HEADERS = 20
@@ -80,7 +80,7 @@ def _check_alone(parted: Parted, layout: Layout, starts: list[int]) -> None:
                 continue
             if other.header and other.rows[0] not in layout.rows and len(other.header.names) > 1:
                 cause = (
-                    f"this table and that of line {text.line(layout.header.run)} both have {shown(options.names[0])}"
+                    f"this table and that of line {text.line(layout.header.run)} both have {quoted(options.names[0])}"
                 )
                 raise TableError(text.line(other.header.run), f"{cause}; {options.marker_mend}")
 

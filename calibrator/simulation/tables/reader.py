@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from calibrator.arrays import Floats
+from calibrator.messages import count
 from calibrator.simulation.tables import numbers
 from calibrator.simulation.tables.layout import Layout
 from calibrator.simulation.tables.lines import SEPARATORS
 from calibrator.simulation.tables.numbers import MARKS, Unreadable
 from calibrator.simulation.tables.separators import layouts
-from calibrator.simulation.tables.text import Consulted, TableError, Text, character_bounds, shown
+from calibrator.simulation.tables.text import Consulted, TableError, Text, character_bounds, quoted
 from calibrator.study.comparison import TableOptions
 from calibrator_core import cells as kernel
 
@@ -60,7 +61,7 @@ class Table:
     def error(self, cells: bytes, row: int, text: str) -> TableError:
         """A fault that starts with the cell that has it."""
         cell = cells.split(b"\n")[row].removesuffix(_CUT).decode(errors="replace")
-        return TableError(self.line(row), f"{shown(cell) if cell else 'an empty cell'} {text}")
+        return TableError(self.line(row), f"{quoted(cell) if cell else 'an empty cell'} {text}")
 
     def numbers(self, cells: bytes) -> Floats:
         """A column's numbers: NaN for a word that marks a gap, and infinity for an overflow."""
@@ -125,7 +126,7 @@ class Table:
     def describe(self) -> str:
         """How it was read."""
         layout, rows = self.layout, len(self.values[0])
-        parts = [f"{rows:,} row{'s' * (rows != 1)} on lines {self.line(0)} to {self.line(rows - 1)}"]
+        parts = [f"{count(rows, 'row')} on lines {self.line(0)} to {self.line(rows - 1)}"]
         if self.text.encoding != "ascii":
             parts.append(self.text.encoding)
         if self.options.sliced:
@@ -136,7 +137,7 @@ class Table:
             order = list(own) if layout.header and layout.header.counted else []
             names = {
                 place: f"column {order.index(place) + 1 if place in order else place + 1}"
-                + (f" {shown(own[place], 30)}" if own.get(place) else "")
+                + (f" {quoted(own[place], 30)}" if own.get(place) else "")
                 for place in (*layout.values, *layout.keys)
                 if place in order or place not in layout.keys[1:] or not order
             }

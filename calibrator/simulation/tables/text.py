@@ -38,7 +38,7 @@ class TableError(Exception):
         self.text = text
 
 
-def shown(text: str, limit: int = 60) -> str:
+def quoted(text: str, limit: int = 60) -> str:
     """Untrusted text, quoted for a message."""
     text = " ".join(text[: 20 * limit].split())
     text = "".join(letter if letter.isprintable() else "?" for letter in text[: limit + 1])
@@ -102,7 +102,7 @@ def _marked_line(data: bytes, options: TableOptions) -> int:
                 lines.append(line)
         if lines:
             break
-    marker, occurrence = f"the {options.spell('marker')} {shown(options.marker)}", options.occurrence
+    marker, occurrence = f"the {options.spell('marker')} {quoted(options.marker)}", options.occurrence
     if not lines:
         raise TableError(None, f"no line has {marker}")
     if occurrence is None and len(lines) > 1:
@@ -123,7 +123,7 @@ def _check_ranges_are_no_names(data: bytes, options: TableOptions) -> None:
         written = column.encode()
         if written in head and b":" not in written and written in re.split(rb'[\s,;|"]', head):
             mend = f"give its number, or write {':'.join(re.findall('[0-9]+', column))} for the characters"
-            raise TableError(None, f"{shown(column)} is a range of characters, but also a header; {mend}")
+            raise TableError(None, f"{quoted(column)} is a range of characters, but also a header; {mend}")
 
 
 class Text:
@@ -201,7 +201,7 @@ class Text:
     def quote(self, run: int) -> str:
         """A run's first line, for a message."""
         lines = self._whole.split(b"\n")[self.line(run) - 1] if self._sliced else self._part(run, True)
-        return shown(lines.partition(b"\n")[0].decode(errors="replace"))
+        return quoted(lines.partition(b"\n")[0].decode(errors="replace"))
 
 
 def character_bounds(options: TableOptions) -> "array[int] | None":
