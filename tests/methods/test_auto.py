@@ -79,7 +79,9 @@ def test_it_leaves_the_minimum_that_it_starts_in():
 
 
 def test_it_crosses_plateaus():
-    result = calibrator.minimize(lambda x: np.floor(3 * ellipsoid(BOWL[:3])(x) ** 0.5), [(-2, 2)] * 3, budget=400)
+    result = calibrator.minimize(
+        lambda x: np.floor(3 * ellipsoid(BOWL[:3])(x) ** 0.5), [(-2, 2)] * 3, budget=400, threshold=0.5
+    )
     assert result.error == 0
 
 
@@ -134,7 +136,9 @@ def test_hundreds_of_variables():
     ],
 )
 def test_runs_that_fail(function, answer):
-    assert calibrator.minimize(function, [(-2, 2)] * 4, budget=400).x == pytest.approx(answer, abs=0.01)
+    lowest = np.nan_to_num(function(np.array(answer)))
+    result = calibrator.minimize(function, [(-2, 2)] * 4, budget=400, threshold=lowest + 1e-5)
+    assert result.x == pytest.approx(answer, abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -164,7 +168,7 @@ REAL = 'minimum="-2" maximum="2"'
 
 def test_integers_coupled_to_real_variables():
     answer = np.array([3, -7, 12, 0.3, -0.4, 0.7])
-    driven = drive(main_file([INTEGER] * 3 + [REAL] * 3, 'budget="400"'), ellipsoid(answer))
+    driven = drive(main_file([INTEGER] * 3 + [REAL] * 3, 'budget="400" threshold="1e-9"'), ellipsoid(answer))
     assert best(driven) == pytest.approx(answer, abs=1e-4)
 
 
@@ -179,7 +183,7 @@ def test_a_choice_that_wins_only_once_the_others_follow():
     def function(x):
         return [3, 1, 4, 0, 2][int(x[0])] / 5 + np.sum((x[1:] - [0.5, -1, 0, 1.2, -0.3][int(x[0])]) ** 2)
 
-    driven = drive(main_file(['choices="a,b,c,d,e"', REAL, REAL], 'budget="300"'), function)
+    driven = drive(main_file(['choices="a,b,c,d,e"', REAL, REAL], 'budget="300" threshold="1e-9"'), function)
     assert best(driven) == pytest.approx([3, 1.2, 1.2], abs=1e-4)
 
 

@@ -41,7 +41,7 @@ def test_npopulation_is_the_size_of_every_batch():
 @pytest.mark.parametrize("population", [1, 2, 3])
 def test_a_population_too_small_to_recombine(population):
     result = calibrator.minimize(
-        ellipsoid(BOWL[:2]), [(-2, 2)] * 2, algorithm="cmaes", npopulation=population, budget=150
+        ellipsoid(BOWL[:2]), [(-2, 2)] * 2, algorithm="cmaes", npopulation=population, budget=150, threshold=1e-7
     )
     assert result.x == pytest.approx(BOWL[:2], abs=1e-3)
 
@@ -56,12 +56,13 @@ def test_restarts_find_the_lowest_of_many_minima():
 @pytest.mark.parametrize("centre", [[1.2], [3.0], [3.0, -0.5, -4.0]])
 def test_minima_inside_and_on_the_bounds(variant, centre):
     options = {"algorithm": "cmaes", "variant": variant, "budget": 500}
+    options["threshold"] = np.sum((np.clip(centre, -2, 2) - centre) ** 2) + 1e-7
     result = calibrator.minimize(lambda x: np.sum((x - centre) ** 2), [(-2, 2)] * len(centre), **options)
     assert result.x == pytest.approx(np.clip(centre, -2, 2), abs=2e-3)
 
 
 def test_failures_and_a_constraint_at_the_minimum():
-    text = main_file(3, 'algorithm="cmaes" budget="300"', '<constraint require="x0 + x1 &lt;= 1"/>')
+    text = main_file(3, 'algorithm="cmaes" budget="300" threshold="0.50001"', '<constraint require="x0 + x1 &lt;= 1"/>')
     driven = drive(text, lambda x: np.nan if x[2] < 0.2 else np.sum((x - 1) ** 2))
     assert best(driven) == pytest.approx([0.5, 0.5, 1], abs=0.01)
 
@@ -69,7 +70,7 @@ def test_failures_and_a_constraint_at_the_minimum():
 def test_integers():
     variables = ['type="integer" minimum="-20" maximum="20"'] * 2 + ['minimum="-2" maximum="2"'] * 2
     answer = np.array([7, -13, 0.4, 1.1])
-    driven = drive(main_file(variables, 'algorithm="cmaes" budget="400"'), ellipsoid(answer, 10))
+    driven = drive(main_file(variables, 'algorithm="cmaes" budget="400" threshold="1e-7"'), ellipsoid(answer, 10))
     assert best(driven) == pytest.approx(answer, abs=1e-3)
 
 

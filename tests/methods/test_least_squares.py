@@ -169,7 +169,8 @@ def test_a_noisy_simulator_is_fitted_to_within_its_noise():
 
 @pytest.mark.parametrize("ranges", [[(1e-12, 1e3), (1e-9, 1e2), (1e-12, 1e4)], [(0, 1e4), (0, 1e2), (-1e5, 1e5)]])
 def test_careless_ranges(ranges):
-    assert best(fit(ranges=dict(zip("akc", ranges, strict=True)))) == pytest.approx(BEST, rel=1e-5)
+    driven = fit(ranges=dict(zip("akc", ranges, strict=True)), threshold=LOWEST * (1 + 1e-10))
+    assert best(driven) == pytest.approx(BEST, rel=1e-5)
 
 
 @pytest.mark.parametrize("unit", [1e-120, 1e60])
@@ -188,7 +189,9 @@ def test_the_unit_of_the_residuals_does_not_matter(unit):
 )
 @pytest.mark.parametrize("answer", [np.nan, 1e10], ids=["crash", "penalty"])
 def test_failures_are_survived(fails, answer):
-    driven = fit(lambda x: np.full(len(TIMES), answer) if fails(x) else decay(x), budget=80)
+    driven = fit(
+        lambda x: np.full(len(TIMES), answer) if fails(x) else decay(x), budget=80, threshold=LOWEST * (1 + 1e-10)
+    )
     assert best(driven) == pytest.approx(BEST, rel=1e-4)
 
 
@@ -228,7 +231,7 @@ def test_integers_and_choices():
         return x[0] * TIMES ** x[2] * shape - 2 * TIMES**3 * np.exp(-1.5 * TIMES)
 
     ranges = {"a": (0, 10), "k": (0.1, 5), "n": (0, 9, 'type="integer"'), "law": 'choices="slow,bell,fading"'}
-    assert best(fit(residuals, ranges, budget=250)) == pytest.approx([2, 1.5, 3, 2])
+    assert best(fit(residuals, ranges, budget=250, threshold=1e-12)) == pytest.approx([2, 1.5, 3, 2])
 
 
 def test_it_ends_when_every_point_has_been_tried():
