@@ -258,7 +258,8 @@ class Dichotomic(Stepwise):
         return solution.position is not None and np.array_equal(solution.position, self._solution())
 
     def _score(self, scored: _Scored) -> float:
-        return float(np.mean(scored.good) if self.study.aggregate == "mean" else np.median(scored.good))
+        good = scored.good  # Divided first, so that no sum overflows.
+        return float(np.sum(good / len(good)) if self.study.aggregate == "mean" else 2 * np.median(good / 2))
 
 
 def _span(low: float | str, high: float | str) -> str:

@@ -137,8 +137,8 @@ def test_a_study_too_short_to_settle_reports_its_best_run_with_a_true_score(vari
 
 @pytest.mark.parametrize("variable", [AGENT, 'minimum="0" maximum="1"'])
 def test_the_run_that_passed_the_threshold_is_the_best(variable):
-    driven = drive(main_file(200, variable, variable, root='threshold="0.03"'), bowl)
-    assert driven.summary["best"]["error"] == driven.history.errors[-1] < 0.03
+    driven = drive(main_file(400, variable, variable, root='threshold="0.001"'), bowl)
+    assert driven.summary["best"]["error"] == driven.history.errors[-1] < 0.001
 
 
 def test_a_weak_slope_is_seen_and_an_idle_variable_is_not():

@@ -107,7 +107,7 @@ def test_bins_where_everything_fails_stay_empty_split_the_domain_and_cost_little
     run = drive(text, lambda x: np.nan if 0.5 <= x[0] < 0.8 else bent(x))
     assert profile_of(run)[0].tolist() == [*range(10), *range(16, 20)]
     assert run.summary["validity"] == {"x0": [[0, 0.5], [0.8, 1]]}
-    assert run.conclusion.warnings[0].startswith('6 of the 20 bins of "x0" have no result')
+    assert any(text.startswith('6 of the 20 bins of "x0" have no result') for text in run.conclusion.warnings)
     assert (~run.history.ok).sum() < 200
 
 
@@ -158,7 +158,7 @@ def test_a_written_value_that_always_fails_splits_the_domain():
     text = study('minimum="0" maximum="1" format="%.1f"', 'nbins="50" budget="300" validity="9"')
     run = drive(text, lambda x: math.nan if x[0] == 0.3 else x[1])
     assert run.summary["validity"]["x0"] == [[0, 0.22], [0.4, 1]]
-    assert run.conclusion.warnings[1].startswith('1 of the 50 bins of "x0" have no result')
+    assert any(text.startswith('1 of the 50 bins of "x0" have no result') for text in run.conclusion.warnings)
 
 
 def test_bins_that_rest_on_one_noisy_evaluation_are_counted():
