@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
-from tests.examples.copies import CALIBRATE, call, simulate, study
+from calibrator.cli.commands import calibrate
+from tests.examples.copies import simulate, study
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 NAMES = ("rastrigin", "ants", "simpoplocal", "flocking")
@@ -17,7 +19,8 @@ PILES, TARGETS = ("pile1", "pile2", "pile3"), np.array([250, 400, 800])
 @pytest.mark.parametrize(("name", "main"), MAIN_FILES)
 def test_a_main_file_passes_the_check_and_is_in_the_readme(request, name, main):
     folder = request.getfixturevalue(name)
-    call(CALIBRATE, "check", main, folder=folder)
+    checked = CliRunner().invoke(calibrate, ["check", str(folder / main)], catch_exceptions=False)
+    assert checked.exit_code == 0 and "Planned: " in checked.output
     assert main in (folder / "README.md").read_text()
 
 
