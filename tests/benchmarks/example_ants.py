@@ -13,7 +13,7 @@ PUBLISHED_ANTS = {
     "published, dichotomic": (7.69, 9.84, 195.18, 144.99),
     "published, genetic": (7.35, 9.76, 193.76, 109.89),
 }
-SEEDS = (1, 2)
+SEEDS = range(1, 8)
 
 
 def fresh_runs(folder, count, **options):
@@ -97,7 +97,7 @@ def agents(folder):
             points = np.array([[each.best[trait] for trait in TRAITS] for each in studies])
             print(f"    delivered {np.sort([delivered(folder, point) for point in points]).round()}")
             print(f"    median {np.median(points, axis=0)}\n    from {points.min(axis=0)}\n    to {points.max(axis=0)}")
-    figure, row = panels(1, len(TRAITS), 1.5, sharey=True)
+    figure, row = panels(1, len(TRAITS), 2.0, sharey=True)
     for seed in SEEDS:
         table = timed(folder / "agents.xml", budget=1500, seed=seed).table("intervals")
         for axes, (trait, width) in zip(row, TRAITS.items(), strict=True):
