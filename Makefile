@@ -38,10 +38,11 @@ clean:
 
 $(VENV)/tools: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check "setuptools>=70.1" "Cython>=3.0.11" "numpy>=2.0"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check "setuptools>=70.1" "Cython>=3.1" "numpy>=2.0"
 	touch $@
 
 $(VENV)/installed: $(VENV)/tools setup.py $(KERNELS)
+	@echo "Installing the dependencies and compiling the kernels, which takes a minute or two."
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-build-isolation --editable .
 	$(BIN)/python -m compileall -q calibrator calibrator_core
 	touch $@

@@ -8,20 +8,24 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 checked = os.environ.get("CALIBRATOR_CHECKED") == "1"
+# Without fused multiply-adds, one seed gives one history on every processor.
+flags = ["-O0" if checked else "-O2", "-g0", "-ffp-contract=off"]
 extensions = [
     Extension(
         f"calibrator_core.{source.stem}",
         [str(source)],
         include_dirs=[numpy.get_include(), "calibrator_core"],
         depends=[str(header) for header in Path("calibrator_core").glob("*.h")],
-        # Without fused multiply-adds, one seed gives one history on every processor.
-        extra_compile_args=["-O0" if checked else "-O2", "-g0", "-ffp-contract=off"],
+        extra_compile_args=flags,
     )
     for source in sorted(Path("calibrator_core").glob("*.pyx"))
 ]
+# Cython's own support code is most of each kernel. Compiled once, it halves the build.
+shared = Extension("calibrator_core._cython", [], extra_compile_args=flags)
 setup(
     ext_modules=cythonize(
-        extensions,
+        [*extensions, shared],
+        shared_utility_qualified_name=shared.name,
         build_dir="build/checked" if checked else "build/cython",
         compiler_directives={
             "language_level": 3,

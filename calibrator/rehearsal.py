@@ -25,8 +25,8 @@ from calibrator.simulation.runner import ProcessRunner
 from calibrator.simulation.scorer import Scorer
 from calibrator.simulation.templates import fields_of
 from calibrator.simulation.workspace import Workspace, usable_cpus
+from calibrator.study.feasibility import feasibility
 from calibrator.study.model import Study
-from calibrator.study.reader import feasibility
 
 _LINES_SHOWN = 12
 _MENDS = {

@@ -117,3 +117,10 @@ def test_a_long_plan_that_proposes_nothing_new_ends():
         sum, [(0, 1)], algorithm="genetic", nbits=3, npopulation=50, ngenerations=10**6, **shares
     )
     assert (result.summary["reason"], result.error) == ("stalled", 0)
+
+
+def test_the_largest_errors_are_scored_again_without_overflow():
+    result = calibrator.minimize(
+        lambda x: 1.7e308 - 1e306 * x[0], [(0, 1)], algorithm="lhs", budget=200, replications=2
+    )
+    assert result.error == pytest.approx(1.7e308 - 1e306 * result.x[0]) and result.x[0] > 0.98

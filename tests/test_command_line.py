@@ -191,3 +191,12 @@ def test_the_schema_accepts_sound_main_files_and_refuses_mistakes(folder):
         "<optimize><variable/></optimize>",
     ):
         assert not schema.validate(etree.fromstring(mistake))
+
+
+def test_our_own_libraries_start_no_threads_and_the_simulator_is_not_told(folder):
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        folder.environment.pop(name, None)
+    count = 'echo "$(ls /proc/$PPID/task | wc -l) [$OPENBLAS_NUM_THREADS]" >> "$STUDY/seen"'
+    folder.classic('algorithm="sobol" budget="2"', count)
+    folder.run("-t", 1)
+    assert folder.lines("seen") == ["3 []"] * 2  # The loop, the worker, and the one that syncs the journal.

@@ -332,3 +332,9 @@ def test_scratch_space_in_a_variable_that_is_not_set_is_refused(folder):
     assert [path.name for path in folder.path.iterdir()] == ["input.xml"]
     folder.environment["FAST_DISK"] = str(folder.scratch)
     assert f"kept in {folder.scratch}/runs/" in folder.run().stderr
+
+
+def test_a_constraint_does_not_hold_where_its_root_is_not_real(folder):
+    study(folder, "echo @x@", children='<constraint require="(2 - x) ** 0.5 &lt; 9"/>')
+    folder.run()
+    assert [row["status"] for row in folder.table()] == ["ok", "ok", "infeasible", "infeasible"]

@@ -1,7 +1,6 @@
 """The commands. Each imports its work only when it is called."""
 
 import contextlib
-import importlib
 import os
 from pathlib import Path
 
@@ -147,7 +146,10 @@ def run(
     if word := next((each for each in (result_file, variables_file) if each in ("check", "report", "resume")), None):
         meant = f"calibrate {'--' * (word == 'resume')}{word} {input}"
         raise click.UsageError(f'Did you mean "{meant}"? For a result file of that name, write ./{word}.')
-    _import_numpy_without_threads()
+    if "OPENBLAS_NUM_THREADS" not in os.environ:
+        # The cores are the simulators', and NumPy and SciPy would start a thread on each, in every rank of a node.
+        # This leaves `os.environ`, which is what the simulators are given, as it was.
+        os.putenv("OPENBLAS_NUM_THREADS", "1")
     with contextlib.closing(Display(quiet=quiet, verbose=verbose)) as display:
         calibrator.run(
             input,
@@ -162,14 +164,6 @@ def run(
             variables_file=variables_file,
             listener=display,
         )
-
-
-def _import_numpy_without_threads() -> None:
-    """The cores are the simulators'. NumPy would start a thread on each, in every rank of a node."""
-    if "OPENBLAS_NUM_THREADS" not in os.environ:
-        os.environ["OPENBLAS_NUM_THREADS"] = "1"
-        importlib.import_module("numpy")
-        del os.environ["OPENBLAS_NUM_THREADS"]
 
 
 @calibrate.command(short_help="Validate a main file, and show each step of one evaluation.")

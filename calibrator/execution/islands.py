@@ -9,7 +9,7 @@ from calibrator.simulation.batches import Batcher
 from calibrator.simulation.failure import INFEASIBLE, OK
 from calibrator.simulation.records import Evaluation, Run, RunResult
 from calibrator.simulation.scorer import Scorer
-from calibrator.study.reader import feasibility
+from calibrator.study.feasibility import feasibility
 
 
 def evolve(island: Island, scorer: Scorer, run: Callable[[Run], RunResult | None]) -> Iterator[Evaluation]:

@@ -14,7 +14,7 @@ from calibrator.results.journal import Record
 from calibrator.simulation.failure import INFEASIBLE, OK, UNREADABLE
 from calibrator.simulation.records import Evaluation
 from calibrator.simulation.scorer import Scorer
-from calibrator.study.reader import feasibility
+from calibrator.study.feasibility import feasibility
 from calibrator.study.values import SEPARATOR, Notation
 
 

@@ -110,4 +110,8 @@ class Auto(BoxSearch):
         self._note(results)
 
     def conclude(self, history: Results) -> Conclusion:
-        return Conclusion() if self._fit is None else self._fit.conclude(history)
+        if self._fit is not None:
+            return self._fit.conclude(history)
+        if self.problem.noisy and self.problem.loss and self.study.experiments and history.ok.any():
+            return Conclusion(lines=['For standard errors in a noisy study, use algorithm="least-squares".'])
+        return Conclusion()

@@ -1,6 +1,7 @@
 """The last step of a noisy study: its best points are run again, so that a lucky draw is not the headline."""
 
 import math
+import statistics
 from collections.abc import Generator
 
 import numpy as np
@@ -9,6 +10,8 @@ from calibrator.arrays import Floats
 from calibrator.methods.base import Conclusion, Problem, Results, Steps, Stepwise
 
 _FEWEST, _MOST = 3, 40
+_SMALL = 2.0**-40
+"""Errors are summed at this scale, which changes no digit, so that the largest do not overflow."""
 
 
 def set_aside(evaluations: int) -> int:
@@ -31,7 +34,7 @@ class Confirmation(Stepwise):
         good = history.take(history.ok)
         self._points, rows = np.unique(good.values, axis=0, return_inverse=True)
         self._runs = np.bincount(rows.ravel()).astype(float)
-        self._sums = np.bincount(rows.ravel(), good.errors)
+        self._sums = np.bincount(rows.ravel(), good.errors * _SMALL)
 
     def steps(self) -> Steps:
         left = self._count
@@ -59,7 +62,7 @@ class Confirmation(Stepwise):
             results = yield self._points[runners]
             left -= len(runners)
             np.add.at(self._runs, runners, 1.0)
-            np.add.at(self._sums, runners, results.errors)
+            np.add.at(self._sums, runners, results.errors * _SMALL)
             leaders = self._ranked(leaders)[: len(leaders) // 2]
         self._winner = self._points[leaders[0]]
         return left
@@ -74,8 +77,8 @@ class Confirmation(Stepwise):
         warnings = [f"the best point failed {failed} of {len(self._fresh)} times when run again"] if failed else []
         if self._winner is None or not len(errors):
             return Conclusion(warnings=warnings)
-        mean = float(errors.mean())
-        deviation = float(errors.std(ddof=1)) if len(errors) > 1 else None
+        mean = statistics.mean(errors.tolist())
+        deviation = statistics.stdev((errors * _SMALL).tolist()) / _SMALL if len(errors) > 1 else None
         spread = {
             "evaluations": len(errors),
             "mean": mean,

@@ -97,7 +97,7 @@ class ResidualSearch:
                 for lane in waiting:
                     lanes += _advance(lane.requests, [points[row] for row in lane.rows]) if lane.rows else [lane]
                 batch = self._fill(lanes)
-        self.events.append(f"least-squares stopped early: {self._ending}")
+        self.events.append(f"least-squares has finished: {self._ending}")
 
     def conclude(self, history: Results) -> Conclusion:
         """How well the data fix each parameter at the best point."""

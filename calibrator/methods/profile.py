@@ -197,7 +197,7 @@ class Profile(Breeder):
         records[:, : self.d], records[:, self.written] = self.space.to_unit(history.values), history.values
         for bins in profiles:
             bins.offer(records, history.errors)
-        conclusion = profile_table(self.study, profiles, self.written)
+        conclusion = profile_table(self.study, profiles, self.written, history)
         early = len(self._ends) > 1 and len(history.ids) < (self._ends[-2] + self._ends[-1]) / 2
         if early and history.ok.any() and not self.exhausted:
             conclusion.warnings.append(

@@ -130,9 +130,9 @@ def interval_title(contents: Contents) -> str:
     summary = contents.summary
     if summary.get("validity"):
         return f"Error below {number(contents.study.validity, 6)}"
-    if any((summary.get("intervals") or {}).values()):
-        return "95% interval" if "standard_errors" in summary else "Best interval"
-    return ""
+    if any(summary.get("confidence_intervals", {}).values()):
+        return "95% interval"
+    return "Best interval" if summary.get("intervals") else ""
 
 
 def values(contents: Contents) -> list[Value]:
@@ -144,7 +144,7 @@ def _value(contents: Contents, place: int) -> Value:
     summary, variable = contents.summary, contents.study.variables[place]
     value = contents.best["variables"][variable.name]
     doubt = (summary.get("standard_errors") or {}).get(variable.name)
-    ends = (summary.get("intervals") or {}).get(variable.name)
+    ends = summary.get("confidence_intervals", summary.get("intervals", {})).get(variable.name)
     interval = span(*ends) if ends else "no effect seen" if variable.name in summary.get("no_effect_seen", ()) else ""
     if variable.name in (summary.get("validity") or {}):
         domain = summary["validity"][variable.name]

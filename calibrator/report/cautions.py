@@ -71,19 +71,6 @@ def on_bounds(contents: Contents) -> list[str]:
     ]
 
 
-def beaten(contents: Contents) -> list[str]:
-    """A method's solution need not be its best evaluation. Without noise or agents, a much better one is news."""
-    if not contents.best or contents.noisy or any(variable.per_agent for variable in contents.study.variables):
-        return []
-    lowest, history = lowest_so_far(contents), contents.history
-    if contents.best["error"] - lowest[-1] <= 0.1 * (np.median(history.errors[history.ok]) - lowest[-1]):
-        return []
-    return [
-        f"Evaluation {int(np.nanargmin(lowest)) + 1:,} of evaluations.csv had a much lower error than the solution: "
-        f"{number(lowest[-1])}. The study was probably too short."
-    ]
-
-
 def _refines(contents: Contents) -> bool:
     study = contents.study
     passes = "niterations" in ALGORITHMS[study.algorithm].takes.split()

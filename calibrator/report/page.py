@@ -62,7 +62,6 @@ def compose(contents: Contents) -> Page:
         checks = (
             cautions.stated_cautions,
             cautions.on_bounds,
-            cautions.beaten,
             cautions.still_improving,
             cautions.still_discovering,
         )

@@ -75,7 +75,10 @@ def condition(require: str, sample: Mapping[str, object]) -> Callable[[Mapping[s
     except (ArithmeticError, ValueError):
         verdict = False
     except Exception as error:
-        raise ValueError(f"{error}; compare numbers with numbers, and choices with 'text'") from None
+        if isinstance(error, TypeError) and "complex" in str(error):  # A root of a negative number, at this point.
+            verdict = False
+        else:
+            raise ValueError(f"{error}; compare numbers with numbers, and choices with 'text'") from None
     if not isinstance(verdict, bool):
         raise ValueError("it is neither true nor false; compare it with something")
 

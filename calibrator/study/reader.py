@@ -1,11 +1,8 @@
 """Reads a main file into a Study, or raises all of its errors at once."""
 
 import os
-from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
 
 from calibrator import limits
 from calibrator.decoding import decode
@@ -17,7 +14,6 @@ from calibrator.study.draft import Draft, Findings, attributes
 from calibrator.study.experiment_rules import inputs_of, is_scored, settle_experiments, settle_readings
 from calibrator.study.method_rules import profiled, settle_method
 from calibrator.study.model import Study
-from calibrator.study.values import OVERFLOW, Notation
 from calibrator.study.variable_rules import settle_variable
 
 
@@ -91,28 +87,6 @@ def build_study(node: Node, file: str, *, programs: bool = True) -> Study:
         **parts,
     )
     return study
-
-
-def feasibility(study: Study) -> Callable[[str], bool] | None:
-    """Whether a point fits its fields and meets the constraints. None where every point does."""
-    widths = [variable.name for variable in study.variables if variable.width and not variable.choices]
-    if not study.constraints and not widths:
-        return None
-    notation = Notation(study.variables, study.nagents)
-    conditions: list[Callable[[Mapping[str, object]], bool]] = []
-    if study.constraints:
-        from calibrator.study.expressions import condition
-
-        sample = notation.named(notation.write(np.array([[v.maximum for v in study.variables]]))[0])
-        conditions = [condition(constraint.require, sample) for constraint in study.constraints]
-
-    def feasible(point: str) -> bool:
-        if OVERFLOW in point and np.isnan(notation.read([point])[0]).any():
-            return False
-        named = notation.named(point) if conditions else {}
-        return all(holds(named) for holds in conditions)
-
-    return feasible
 
 
 def _algorithm(node: Node) -> str | None:

@@ -40,7 +40,8 @@ def test_errors_intervals_and_correlations_match_the_exact_jacobian():
     driven = fit()
     summary, half = driven.summary, stats.t.ppf(0.975, 37) * ERRORS
     assert errors_of(driven) == pytest.approx(ERRORS, rel=1e-5)
-    assert np.array(list(summary["intervals"].values())) == pytest.approx(np.c_[BEST - half, BEST + half], rel=1e-6)
+    intervals = np.array(list(summary["confidence_intervals"].values()))
+    assert intervals == pytest.approx(np.c_[BEST - half, BEST + half], rel=1e-6)
     found = np.array([list(row.values()) for row in summary["correlations"].values()])
     assert found == pytest.approx(covariance(BEST) / np.outer(ERRORS, ERRORS), abs=1e-5)
     assert f"± {ERRORS[1]:.3g}" in driven.conclusion.lines[2]
@@ -84,7 +85,7 @@ def test_a_log_scale_gives_an_interval_of_equal_factors():
     driven = fit(ranges=RANGES | {"k": (0.1, 5, 'scale="log"')}, budget=30)
     factor = np.exp(stats.t.ppf(0.975, 37) * ERRORS[1] / BEST[1])
     assert errors_of(driven) == pytest.approx(ERRORS, rel=1e-4)
-    assert driven.summary["intervals"]["k"] == pytest.approx([BEST[1] / factor, BEST[1] * factor], rel=1e-6)
+    assert driven.summary["confidence_intervals"]["k"] == pytest.approx([BEST[1] / factor, BEST[1] * factor], rel=1e-6)
 
 
 def test_a_variable_on_a_bound():
@@ -190,7 +191,7 @@ def test_the_intervals_of_a_rough_simulator_hold_the_true_values():
             return decay(x) + 0.1 * np.exp(-3 * TIMES) * jumps - observed
 
         driven = fit(rough, budget=45)
-        low, high = np.array(list(driven.summary["intervals"].values())).T
+        low, high = np.array(list(driven.summary["confidence_intervals"].values())).T
         misses += ((truth < low) | (truth > high)).sum()
         assert "standard errors are widened" in said(driven)
     assert misses <= 2  # 5% of 24 is 1.2.
@@ -236,5 +237,20 @@ def test_a_noisy_study_reports_the_point_that_the_intervals_are_about(seed):
         return decay(x) + 0.02 * np.random.default_rng(seed).standard_normal(len(TIMES))
 
     summary = drive(main_file(budget=60, reevaluate=0.4, seed=seed), noisy, seeded=True).summary
-    middles = {name: np.mean(ends) for name, ends in summary["intervals"].items()}
+    middles = {name: np.mean(ends) for name, ends in summary["confidence_intervals"].items()}
     assert summary["best"]["variables"] == pytest.approx(middles, rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_restarts_that_all_end_on_one_point_leave_its_slopes_known(seed):
+    x, y = np.arange(6.0), 1 + 2 * np.arange(6.0) + 0.2 * np.random.default_rng(seed).standard_normal(6)
+    line = stats.linregress(x, y)
+    driven = fit(lambda p: p[0] + p[1] * x - y, {"a": (-5, 5), "b": (0, 10)}, budget=80, seed=seed)
+    assert errors_of(driven) == pytest.approx([line.intercept_stderr, line.stderr], rel=1e-3)
+
+
+def test_one_variable_with_a_rounded_output_at_the_edge_of_where_runs_fail():
+    x, y = np.arange(1.0, 7), np.array([2.1, 3.9, 6.1, 8, 9.9, 12.1])
+    driven = fit(lambda p: np.array([float(f"{p[0] * t:.6g}") for t in x]) - y if p[0] >= 4 else np.nan, {"a": (0, 10)})
+    assert "on the edge of where runs fail" in said(driven)
+    assert errors_of(driven) == pytest.approx([np.linalg.norm(4 * x - y) / np.sqrt(5 * x @ x)], rel=0.01)

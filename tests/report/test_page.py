@@ -1,8 +1,6 @@
 """What the page says and draws for each kind of study."""
 
-import json
 import re
-import shutil
 from importlib.metadata import version
 
 import numpy as np
@@ -255,13 +253,3 @@ def test_exploration_that_has_not_levelled_off_says_so(folder):
     folder.classic('algorithm="pse" budget="30"', body='wc -l < "$STUDY/calls" > "$2"', children=children)
     folder.run("-t", 1)
     assert "New patterns were still turning up: 6 in the last 20%" in reported(folder.results).warnings
-
-
-def test_a_solution_that_an_evaluation_beats_by_far_is_doubted(gallery, tmp_path):
-    folder, page = gallery("dichotomic")
-    assert "lower error" not in page.warnings
-    results, summary = shutil.copytree(folder.results, tmp_path / "copy"), folder.summary
-    summary["best"]["error"] = 0.5
-    (results / "summary.json").write_text(json.dumps(summary))
-    lowest = min(folder.table(), key=lambda row: float(row["error"]))
-    assert f"Evaluation {lowest['evaluation']} of evaluations.csv had a much lower" in reported(results).warnings

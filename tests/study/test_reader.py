@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from calibrator import InputError, limits
 from calibrator.decoding import decode
 from calibrator.study.draft import ELEMENTS, attributes
-from calibrator.study.reader import feasibility, parse_study, read_study
+from calibrator.study.feasibility import feasibility
+from calibrator.study.reader import parse_study, read_study
 
 CLEAN = """<?xml version="1.0"?>
 <optimize simulator="simulateur" algorithm="Monte-Carlo" nsimulations="10" norm="taxicab">

@@ -3,13 +3,13 @@
 import numpy as np
 
 from calibrator.arrays import Flags
-from calibrator.methods.base import Conclusion, Table
+from calibrator.methods.base import Conclusion, Results, Table
 from calibrator.methods.exploring.bins import Bins
 from calibrator.study.model import Study, Variable
 from calibrator_core import profile as kernel
 
 
-def profile_table(study: Study, profiles: list[Bins], written: slice) -> Conclusion:
+def profile_table(study: Study, profiles: list[Bins], written: slice, history: Results) -> Conclusion:
     """`written` is the columns of the records that hold the values."""
     variables = [study.variables[bins.place] for bins in profiles]
     rows: list[list[float | str]] = []
@@ -25,12 +25,14 @@ def profile_table(study: Study, profiles: list[Bins], written: slice) -> Conclus
             domain = _validity_domain(variable, bins, reachable, study.validity)
             conclusion.summary["validity"][variable.name] = domain
             if len(filled):
-                conclusion.lines.append(_domain_in_words(variable, bins, study.validity, domain, written))
+                conclusion.lines.append(_domain_in_words(variable, bins, study.validity, domain, history))
         elif len(filled):
             errors = bins.errors[filled]
             conclusion.lines.append(
                 f"The profile of {variable.name} runs from {errors.min():.6g} to {errors.max():.6g}."
             )
+    if any(conclusion.summary["validity"].values()):
+        conclusion.lines.append("A longer search may find further valid values.")
     points = np.concatenate([bins.records[0, bins.filled, written] for bins in profiles])
     conclusion.tables["profile.csv"] = Table(["variable", "bin", "error"], rows, points)
     return conclusion
@@ -71,7 +73,7 @@ def _tidy(edge: float, bins: Bins) -> float:
 
 
 def _domain_in_words(
-    variable: Variable, bins: Bins, threshold: float, domain: list[list[float | str]], written: slice
+    variable: Variable, bins: Bins, threshold: float, domain: list[list[float | str]], history: Results
 ) -> str:
     if not domain:
         return f"No value of {variable.name} gave an error below {threshold:g}; the lowest was {bins.errors.min():.6g}."
@@ -84,7 +86,9 @@ def _domain_in_words(
     line = f"The error can be below {threshold:g} where {variable.name} is {', '.join(parts)}."
     valid = np.count_nonzero(bins.errors < threshold)
     if not variable.discrete:
-        values = bins.records[0, bins.errors < threshold, written][:, bins.place]
+        values = history.values[history.errors < threshold, bins.place]
+        if (inside := (values >= float(domain[0][0])) & (values <= float(domain[-1][1]))).any():
+            values = values[inside]  # The others were lucky draws.
         line += f" Those are edges of bins; the valid points found lie from {values.min():.6g} to {values.max():.6g}."
     if valid <= 2 and bins.count >= 10 and not variable.discrete:
         line += " That is only one or two bins: narrow its range to see the limits better."

@@ -8,8 +8,8 @@ import numpy as np
 
 from calibrator.arrays import Flags, Floats
 from calibrator.methods.fitting.axes import Axes
+from calibrator.study.feasibility import feasibility
 from calibrator.study.model import Study
-from calibrator.study.reader import feasibility
 from calibrator.study.values import Notation
 
 if TYPE_CHECKING:

@@ -152,6 +152,11 @@ def _neighbours(
     offsets = (axes.unit(store.values) - axes.unit(centre.values)) * scales
     squares = np.square(offsets).sum(axis=1)
     rows = np.flatnonzero((squares > 1e-40) & ~offsets[:, axes.choice].any(axis=1))
+    if spacing:  # A step too short to change a printed digit does not show a slope of 0.
+        short = rows[squares[rows] < min(spacing, 1e-3) ** 2].tolist()
+        rows = np.setdiff1d(
+            rows, [row for row in short if np.all(store.points[row].residuals == centre.residuals)]
+        ).astype(int)
     rows = rows[np.argsort(squares[rows], kind="stable")]
     if len(rows) > store.neighbours:
         # The nearest may all lie in one plane, or within the noise: first take those that measure each slope best.

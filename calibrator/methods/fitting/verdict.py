@@ -47,7 +47,7 @@ class _Verdict:
         self.out = Conclusion(
             summary={
                 "standard_errors": dict.fromkeys(self.names),
-                "intervals": dict.fromkeys(self.names),
+                "confidence_intervals": dict.fromkeys(self.names),
                 "correlations": {name: dict.fromkeys(self.names) for name in self.names},
             }
         )
@@ -110,7 +110,7 @@ class _Verdict:
                     f"standard errors are widened {widening:.1f} times; give it more digits, a finer time step, "
                     "tighter tolerances or more replications"
                 )
-            self._qualify(found, places)
+            self._qualify(found, places, history)
             self._qualify_scatter(found, places, residuals)
             self._warn_of_coarse(found, places)
             self._warn_of_rival(found, places, history)
@@ -127,7 +127,10 @@ class _Verdict:
         scales, noise = np.ones(len(self.names)), Noise(0.0, math.inf)
         if self.descent:
             scales, noise = self.descent.scales, self.descent.noise._replace(ceiling=math.inf)
-        return Model(self.store, self.axes, self.best, scales, noise)
+        model = Model(self.store, self.axes, self.best, scales, noise)
+        if model.spacing > noise.spacing:  # Restarts that end at one point crowd out those that lie beyond the noise.
+            model = Model(self.store, self.axes, self.best, scales, noise._replace(spacing=model.spacing))
+        return model
 
     def _widening(self, model: Model, residuals: Floats) -> float:
         """Noise of length N moves the sum of squares by a multiple of sN, with s the scatter of one residual.
@@ -186,7 +189,7 @@ class _Verdict:
             digits = int(np.clip(np.log10(abs(value) / deviation) + 3, 3, 16)) + 1 if value and deviation else 6
             span = "no limits"
             if np.isfinite(ends).all():
-                summary["intervals"][name] = ends.tolist()
+                summary["confidence_intervals"][name] = ends.tolist()
                 span = f"{ends[0]:.{digits}g} to {ends[1]:.{digits}g}"
             rows.append((name, f"{value:.{digits}g}", f"{deviation:.3g}", span))
         if not rows:
@@ -256,14 +259,15 @@ class _Verdict:
                 f"a fit nearly as good (error {errors[row]:.6g}) lies outside the intervals, at {where}; {_PROFILE}"
             )
 
-    def _qualify(self, found: Uncertainty, places: list[int]) -> None:
+    def _qualify(self, found: Uncertainty, places: list[int], history: Results) -> None:
         """Say where the search or the study's error does not meet the assumptions behind the standard errors."""
         cost, descent, lines = self.store.cost, self.descent, self.out.lines
         assert cost is not None
         finished = descent is not None and descent.finished
         exotic = unlike_least_squares(cost, len(places))
         on_rule = self._on_rule(found, places)
-        if on_rule or (descent and descent.walls.up and finished):
+        walled = descent is not None and (descent.walls.up or (found.shortfall > 0.3 and self._beside_failure(history)))
+        if on_rule or (walled and finished):
             edge = "a constraint" if on_rule else "the edge of where runs fail"
             self._warn(f"the best point lies on {edge}, which the standard errors ignore; {_PROFILE}")
         elif not finished and (exotic or found.shortfall > 0.3):
@@ -298,6 +302,11 @@ class _Verdict:
                 f"Successive residuals are alike (correlation {max(alike):.2f}), so the true uncertainty is larger "
                 "than this."
             )
+
+    def _beside_failure(self, history: Results) -> bool:
+        failed = history.values[~history.ok & ~history.infeasible]
+        gaps = np.abs(self.axes.unit(failed) - self.axes.unit(self.best.values))
+        return bool((gaps <= np.maximum(1.5 * self.axes.cells(self.best.values), 1e-3)).all(axis=1).any())
 
     def _on_rule(self, found: Uncertainty, places: list[int]) -> bool:
         """Whether a constraint forbids a step of half a standard error, or the least that can be written."""

@@ -40,7 +40,7 @@ class Constraints:
             )
 
     def _test(self, study: Study) -> _Test:
-        from calibrator.study.reader import feasibility
+        from calibrator.study.feasibility import feasibility
 
         feasible, notation = feasibility(study), Notation(study.variables, study.nagents)
         assert feasible is not None
