@@ -58,7 +58,7 @@ def test_twenty_bins_on_a_thousand_runs_reach_the_exact_curve_and_the_optimum(sc
     # (x − 0.33)² < 0.02 from 0.189 to 0.471.
     assert run.summary["validity"] == {"x0": [[0.15, 0.5]]}
     assert (run.summary["nbins"], run.summary["validity_threshold"]) == ({"x0": 20}, 0.02)
-    valid = run.values[run.errors < 0.02, 0]
+    valid = run.history.values[run.history.errors < 0.02, 0]
     assert run.conclusion.lines == [
         "The error can be below 0.02 where x0 is 0.15 to 0.5. "
         f"Those are edges of bins; the valid points found lie from {min(valid):.6g} to {max(valid):.6g}.",
