@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from calibrator import __version__
-from calibrator.errors import CalibratorError
+from calibrator.errors import CalibratorError, InputError
 from calibrator.execution.base import Assignment, Crew
 from calibrator.listener import Listener, Minutes
 from calibrator.loop import stop as stops
@@ -57,6 +57,9 @@ def invoke(options: Options, crew: Crew, listener: Listener) -> Result:
         minutes.warning(str(warning))
     destination = choose_destination(study, plan.sources, options.output, options.result_file, options.variables_file)
     kept = _kept_runs(study, destination)
+    if options.redo_failed and ALGORITHMS[study.algorithm].exact:
+        text = f"the answer of {study.algorithm} rests on all its runs, so --redo-failed would spoil it; start anew"
+        raise InputError(study.at(study.line, text))
     stop = stops.Stop(study.max_time, started)
     with stop.on_signals():
         with _journal(plan, destination, options, listener) as (journal, token):
@@ -124,7 +127,8 @@ def _journal(
         if past.starts:
             listener.note(f"Resuming after {sum(number >= 0 for number in past.evaluations):,} evaluations")
             if failures := failures_that_stay(study, past, changed_files=bool(changed)):
-                listener.warning(f"the earlier failures ({failures:,}) stay failed; --redo-failed runs them again")
+                mend = "start anew" if ALGORITHMS[study.algorithm].exact else "--redo-failed forgets them"
+                listener.warning(f"the earlier failures ({failures:,}) stay failed; {mend}")
             if past.ending is None:
                 clear_leftovers(study, past.starts[-1]["scratch"])
         else:

@@ -25,14 +25,15 @@ from calibrator.simulation.batches import Batcher
 from calibrator.simulation.plan import Plan
 from calibrator.simulation.records import Evaluation
 from calibrator.simulation.scorer import Scorer
+from calibrator.study.algorithms import ALGORITHMS
 from calibrator.study.model import Study
 
 _PATIENCE = 2.0
 """The seconds of CPU time for replaying an unfinished study. Its method then adopts the rest, as on a resume."""
 _LONG = 20_000
 """Beyond so many evaluations, an unfinished study is replayed only if its method needs that to conclude."""
-_EXACT = ("ppse", "dichotomic")
-"""Their answers rest on how each point was drawn, so their replay is never cut short."""
+_EXACT = [name for name, row in ALGORITHMS.items() if row.exact]
+"""Their replay is never cut short."""
 
 
 def retrace(study: Study, folder: Path, past: Past) -> tuple[Outcome, dict[str, Any]]:

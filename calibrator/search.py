@@ -200,7 +200,7 @@ class Search:
 
     def _wind_up(self, schedule: Schedule) -> list[int]:
         """Enter what is complete but was still waiting its turn. Returns the failures to run again on a resume."""
-        ledger, reason, before = self._ledger, self._stop.reason, self._record.past.ending
+        ledger, reason = self._ledger, self._stop.reason
         broken = reason == stops.BROKEN or ledger.best is None
         redo = [*self._watchdog.streak, *ledger.unentered_failures()] if broken and reason in _OWN_ENDS else []
         if redo:
@@ -208,8 +208,7 @@ class Search:
             redo += [each for each in ledger.history if each.failed and not each.simulated and each.id > first]
         count = len(ledger.history)
         # The history ends at a threshold, unless that would hide what an earlier invocation reported.
-        reported = before["evaluations"] if before and before["end"] == "finished" else 0
-        if reason not in (stops.THRESHOLD, stops.STALLED) or reported > count:
+        if reason not in (stops.THRESHOLD, stops.STALLED) or self._record.past.reported > count:
             ledger.enter_the_rest()
         schedule.close(ledger.history[count:])
         return sorted({each.id for each in redo})

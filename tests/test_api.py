@@ -107,6 +107,10 @@ def test_a_study_that_is_probably_not_the_one_meant_is_warned_of(keywords, words
     assert words in result.summary["warnings"][0]
 
 
+def test_an_ordinary_call_has_no_warning():
+    assert calibrator.minimize(lambda x: x[0] ** 2, [(-1, 2)], budget=20).summary["warnings"] == []
+
+
 def test_the_docstrings_example():
     assert tuple(doctest.testmod(calibrator.api)) == (0, 2)
 

@@ -51,7 +51,7 @@ def test_a_command_may_follow_its_options_and_a_misspelt_one_is_named(folder):
     assert 'did you mean "check"?' in folder.command("chek", "input.xml", status=2).stderr
     assert len(folder.calls) == 1
     (folder / "input.xml").rename(folder / "report")
-    folder.command("--no-report", "-o", "check", "report")
+    folder.command("--no-report", "-qo", "check", "report")
     assert (folder / "check" / "summary.json").exists()
 
 

@@ -388,3 +388,19 @@ def test_a_search_that_learns_spends_the_budget_of_its_failures_again(folder, me
     folder.run("--resume", "--redo-failed")
     assert failed and len(folder.calls) == 40 + failed and folder.summary["simulated"] == 40
     assert set(statuses(folder)) == {"ok"} and worked < {(each["x"], each["y"]) for each in folder.table()}
+
+
+@pytest.mark.parametrize("algorithm", ["ppse", "dichotomic"])
+def test_an_answer_that_rests_on_every_draw_is_not_redone(folder, algorithm):
+    folder.classic(f'algorithm="{algorithm}" budget="5"', children='<observable name="e" step="0.1"/>')
+    assert "start anew" in folder.run("--resume", "--redo-failed", status=2).stderr
+    assert not folder.results.exists()
+
+
+def test_a_study_that_reached_its_threshold_starts_no_run_and_hides_none_on_a_resume(folder):
+    sweep(folder, 9, "[ $x != 2 ] || [ -e mended ] || exit 1", 'threshold="0.5"', 'echo $((x != 2)) > "$2"')
+    folder.run()
+    folder.write("mended", "")
+    folder.run("--resume", "--redo-failed")
+    folder.run("--resume")
+    assert statuses(folder) == ["ok"] * 9 and len(folder.calls) == 10

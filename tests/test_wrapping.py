@@ -290,15 +290,6 @@ def test_a_case_folder_can_fill_the_top_of_the_run_folder(folder):
     assert 'as="." is for folders' in folder.run(status=2).stderr
 
 
-def test_a_file_named_after_an_equals_sign_is_found(folder):
-    folder.write("rain.csv", "20\n")
-    folder.write("add.sh", "expr $1 + $2\n")
-    folder.script("model", 'sh "${2#--then=}" $(cat "${1#--rain=}") $3')
-    study(folder, "model --rain=rain.csv --then=add.sh @x@")
-    folder.run()
-    assert errors(folder) == [21, 22, 23, 24]
-
-
 def test_a_forgotten_input_is_suggested(folder):
     folder.write("rain.csv", "20\n")
     folder.script("model", "cat rain.csv")
@@ -338,3 +329,23 @@ def test_a_constraint_does_not_hold_where_its_root_is_not_real(folder):
     study(folder, "echo @x@", children='<constraint require="(2 - x) ** 0.5 &lt; 9"/>')
     folder.run()
     assert [row["status"] for row in folder.table()] == ["ok", "ok", "infeasible", "infeasible"]
+
+
+def test_what_an_option_names_as_an_output_is_neither_copied_in_nor_watched(folder):
+    folder.write("raw", "-1\n")
+    folder.script("model", '[ $1 = 1 ] || echo $1 > "${2#--raw=}"; cat raw > "$3"')
+    study(folder, "model @x@ --raw=raw /dev/stdout")
+    with open(folder / "log", "a") as log:
+        folder.run(stdout=log)
+        folder.run("--resume", stdout=log)
+    assert [row["error"] for row in folder.table()] == ["nan", "2.0", "3.0", "4.0"]
+
+
+def test_a_folder_of_templates_wins_over_a_copied_one_in_either_order(folder):
+    folder.write("templates/deck", "@x@")
+    folder.write("case/deck", "7")
+    inputs = ['<input template="templates" as="."/>', '<input copy="case" as="."/>']
+    for order in (inputs, inputs[::-1]):
+        study(folder, "cat deck", "".join(order))
+        folder.run()
+        assert errors(folder) == [1, 2, 3, 4]

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 from pathlib import Path
 
 import click
@@ -28,7 +29,7 @@ class _RunByDefault(click.Group):
         options = [each for each in self.commands["run"].params if isinstance(each, click.Option)]
         valued = {name for each in options if not each.is_flag for name in each.opts}
         for place, word in enumerate(args):
-            if word.startswith("-") or (place and args[place - 1] in valued):
+            if word.startswith("-") or (place and re.sub("^-[qv]+(?=.$)", "-", args[place - 1]) in valued):
                 continue
             if os.path.isfile(word) or not word.isalpha():
                 break
@@ -115,7 +116,7 @@ def calibrate() -> None:
 @click.option("-o", "--output", type=_FILE, metavar="DIR", help="The results folder. Default: INPUT's stem + .results.")
 @click.option("--resume", is_flag=True, help="Continue the study in the results folder, if there is one.")
 @click.option("--force", is_flag=True, help="With --resume: accept changed programs and files.")
-@click.option("--redo-failed", is_flag=True, help="With --resume: run the failed evaluations again.")
+@click.option("--redo-failed", is_flag=True, help="With --resume: forget the failures, and spend their runs again.")
 @click.option("--no-report", is_flag=True, help="Do not write report.html.")
 @click.option("-q", "--quiet", is_flag=True, help="Print only results, warnings and errors.")
 @click.option("-v", "--verbose", is_flag=True, help="Also print each failure and each new best.")

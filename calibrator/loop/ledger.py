@@ -8,6 +8,7 @@ rule that looks at the history gives the same answer on any number of workers.
 import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 
 from calibrator.arrays import Residuals
 from calibrator.results.journal import Record
@@ -38,6 +39,7 @@ class Ledger:
         """Called for a success that is failed here, since it has another number of residuals than the first."""
         self._record = record
         self._scorer = scorer
+        self._threshold = -math.inf if study.threshold is None or not self.ordered else study.threshold
         self._needs_residuals = record.all_residuals and scorer.loss is not None and bool(study.experiments)
         self._recorded = record.past.evaluations
         self._runs = record.past.runs
@@ -94,12 +96,22 @@ class Ledger:
                 self._followers.setdefault(original.id, []).append(evaluation)
             elif self.ordered or number not in self.flying:
                 self._pending.append(evaluation)
+            if evaluation.error < self._threshold:
+                break  # A replay has reached the end of the study, so nothing beyond must start.
         return admitted, to_run
 
     def diverges(self, point: str) -> bool:
-        """Whether the journal has something else than this point in the next place."""
-        recorded = self._recorded.get(self.next_id)
-        return (recorded is not None and recorded.point != point) or self.next_id in self._adoptions
+        """Whether the journal has something else than this point in the next place, or ran it in a later one."""
+        if self.next_id in self._adoptions:
+            return True
+        if recorded := self._recorded.get(self.next_id):
+            return recorded.point != point
+        return bool(self._recorded) and self._cache is not None and self._simulated.get(point) in self._recorded
+
+    @cached_property
+    def _simulated(self) -> dict[str, int]:
+        """The ids of the points that the journal has simulated. It is made only where the journal has a gap."""
+        return {each.point: number for number, each in self._recorded.items() if number >= 0 and each.simulated}
 
     def adopt(self) -> list[Evaluation]:
         """Take over the journal's evaluations from the next place on: as an earlier invocation did, or else all."""

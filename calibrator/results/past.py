@@ -30,6 +30,8 @@ class Past:
         """The record that opened each invocation."""
         self.ending: dict[str, Any] | None = None
         """The record that closed the last invocation; None if that was killed, or is still running."""
+        self.reported = 0
+        """The longest history with which an invocation has finished."""
         self.evaluations: dict[int, Evaluation] = {}
         self.runs: dict[int, dict[str, dict[int, RunResult]]] = {}
         """The completed runs of incomplete evaluations: by id, point and place."""
@@ -82,6 +84,7 @@ class Past:
             _require(record, end=str, evaluations=int, redo=list)
             record["redo"] = [int(number) for number in record["redo"]]
             self.ending = record
+            self.reported = max(self.reported, record["evaluations"] * (record["end"] == "finished"))
         else:
             first, end = map(int, record["adopt"])
             if not 0 <= first < end:

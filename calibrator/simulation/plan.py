@@ -155,17 +155,16 @@ class Plan:
         return argv
 
     def _argument(self, word: str, items: list[Item], outputs: set[bytes], line: int | None) -> bytes:
-        """A file may be named by the whole word, or as in `--data=FILE`."""
-        option = "" if os.path.isfile(self.study.folder / word) else word[: word.find("=") + 1]
-        file = word.removeprefix(option)
-        name, path = os.fsencode(os.path.normpath(file)), self.study.folder / file
-        if _provided(name, items) or name in outputs or not os.path.isfile(path):
+        """Only a whole word names a file. `--data=FILE` looks just like `--out=FILE`, which must not be copied in."""
+        name, path = os.fsencode(os.path.normpath(word)), self.study.folder / word
+        stream = name.startswith((b"/dev/std", b"/dev/fd/", b"/proc/"))
+        if stream or _provided(name, items) or name in outputs or not os.path.isfile(path):
             return word.encode()
-        if os.path.isabs(file) or name.startswith(b"..") or is_code(path):
+        if os.path.isabs(word) or name.startswith(b"..") or is_code(path):
             self.sources[path] = False
             self.named.add(path)
-            return option.encode() + os.fsencode(path)
-        items += self._items(Input(line=line, copy=file, target=os.fsdecode(name)))
+            return os.fsencode(path)
+        items += self._items(Input(line=line, copy=word, target=os.fsdecode(name)))
         return word.encode()
 
     def _own_program(self, word: str, name: bytes, items: list[Item], line: int | None) -> list[bytes]:
@@ -276,8 +275,8 @@ def _walk(path: Path, target: str, way: str, above: tuple[Path, ...]) -> Iterato
 
 
 def _overlaid(given_items: list[tuple[Input, Item]]) -> list[Item]:
-    """One item for each name. What is named more closely takes the place of what a folder around it holds."""
-    ordered = sorted(given_items, key=lambda pair: len(Path(pair[0].target).parts))
+    """One item for each name. What is named more closely wins, and among equals a template."""
+    ordered = sorted(given_items, key=lambda pair: (len(Path(pair[0].target).parts), pair[1].way == "template"))
     by_target = {item.target: item for _, item in ordered}
     leaves = {target for target, item in by_target.items() if item.way != "folder"}
     return [item for target, item in by_target.items() if leaves.isdisjoint(_parents(target))]

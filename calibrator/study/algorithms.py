@@ -13,6 +13,8 @@ class Algorithm(NamedTuple):
     """The attributes that it cannot do without; `a|b` is either."""
     schedules: str = "generational"
     legacy: bool = False
+    exact: bool = False
+    """Whether its answer rests on how each point was drawn, so that it can make little of a history that it adopts."""
 
 
 _PASSES = "niterations nbest tolerance nsteps nfinal_steps climbing relaxation nestimates step"
@@ -45,9 +47,13 @@ ALGORITHMS = {
         _ALL_SCHEDULES,
     ),
     "pse": Algorithm("pse.Pse", "every pattern that the model can produce", _POPULATION, _LENGTH, _ALL_SCHEDULES),
-    "ppse": Algorithm("ppse.Ppse", "the probability of each pattern", "npopulation density mean deviation", "budget"),
+    "ppse": Algorithm(
+        "ppse.Ppse", "the probability of each pattern", "npopulation density mean deviation", "budget", exact=True
+    ),
     "nsga2": Algorithm("nsga2.Nsga2", "the front of several objectives", _POPULATION, _LENGTH, _ALL_SCHEDULES),
-    "dichotomic": Algorithm("dichotomic.Dichotomic", "intervals for the parameters of agents", "npopulation", "budget"),
+    "dichotomic": Algorithm(
+        "dichotomic.Dichotomic", "intervals for the parameters of agents", "npopulation", "budget", exact=True
+    ),
 }
 
 SPECIFIC = frozenset(name for algorithm in ALGORITHMS.values() for name in algorithm.takes.split())

@@ -14,7 +14,7 @@ _FOR_PROGRAMS = "command simulator evaluator cleaner timeout exit_codes scratch 
 
 
 def study_from_keywords(bounds: Any, keywords: Mapping[str, Any]) -> Study:
-    variables = [{"name": f"x{place}", "nbits": 32} | _bound(place, bound) for place, bound in enumerate(_list(bounds))]
+    variables = [{"name": f"x{place}"} | _bound(place, bound) for place, bound in enumerate(_list(bounds))]
     root: dict[str, Any] = {"norm": "sum"}
     for name, value in keywords.items():
         if value is None:
@@ -35,6 +35,8 @@ def study_from_keywords(bounds: Any, keywords: Mapping[str, Any]) -> Study:
     if str(root.get("algorithm")).lower() in ("pse", "ppse"):
         raise InputError(f"{root['algorithm']} needs observables, which only a main file declares; use run()")
     for variable in variables:
+        if "algorithm" in root:
+            variable.setdefault("nbits", 32)
         if not {"format", "precision", "width", "choices"} & set(variable) and variable.get("type") != "integer":
             variable["format"] = "%.17g"  # The function gets the very value that was proposed.
     children = [_node("variable", variable, []) for variable in variables]
