@@ -254,3 +254,10 @@ def test_one_variable_with_a_rounded_output_at_the_edge_of_where_runs_fail():
     driven = fit(lambda p: np.array([float(f"{p[0] * t:.6g}") for t in x]) - y if p[0] >= 4 else np.nan, {"a": (0, 10)})
     assert "on the edge of where runs fail" in said(driven)
     assert errors_of(driven) == pytest.approx([np.linalg.norm(4 * x - y) / np.sqrt(5 * x @ x)], rel=0.01)
+
+
+@pytest.mark.parametrize("digits", ["%.4f", "%.5f", "%.6f", "%.7f", "%.3e", "%.4e", "%.5e", "%.6e"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_simulator_that_reads_only_some_digits(digits, seed):
+    driven = fit(lambda x: decay([float(digits % value) for value in x]), seed=seed)
+    assert errors_of(driven) == pytest.approx(ERRORS, rel=0.15) and "no effect" not in said(driven)

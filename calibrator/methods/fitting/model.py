@@ -32,6 +32,8 @@ class Noise(NamedTuple):
     """That of the last fit."""
     ceiling: float
     """The longest that it may be. Between distant points, a narrow peak would pass for noise too."""
+    floor: float = 0.0
+    """The least spacing, once a step has been lost in digits that the simulator does not read or print."""
 
 
 class _Fit(NamedTuple):
@@ -57,6 +59,7 @@ class Model:
         fit = self._fit()
         self.spacing, self.suspected = _noise_spacings(fit.contrasts, changes, noise.ceiling)
         """`suspected` is the spacing that the points would suggest if the noise could exceed its ceiling, or 0."""
+        self.spacing = max(self.spacing, noise.floor)
         if self.spacing:
             fit = self._fit()
         surprises = fit.contrasts @ changes
@@ -152,11 +155,9 @@ def _neighbours(
     offsets = (axes.unit(store.values) - axes.unit(centre.values)) * scales
     squares = np.square(offsets).sum(axis=1)
     rows = np.flatnonzero((squares > 1e-40) & ~offsets[:, axes.choice].any(axis=1))
-    if spacing:  # A step too short to change a printed digit does not show a slope of 0.
+    if spacing:  # A step too short to change a digit does not show a slope of 0.
         short = rows[squares[rows] < min(spacing, 1e-3) ** 2].tolist()
-        rows = np.setdiff1d(
-            rows, [row for row in short if np.all(store.points[row].residuals == centre.residuals)]
-        ).astype(int)
+        rows = rows[~np.isin(rows, [row for row in short if store.points[row].like(centre)])]
     rows = rows[np.argsort(squares[rows], kind="stable")]
     if len(rows) > store.neighbours:
         # The nearest may all lie in one plane, or within the noise: first take those that measure each slope best.

@@ -24,6 +24,10 @@ class Point:
     residuals: Floats | None = None
     """None where it failed."""
 
+    def like(self, other: "Point") -> bool:
+        """Whether the two have the very same residuals."""
+        return self.error == other.error and bool(np.all(self.residuals == other.residuals))
+
 
 def key(values: Floats) -> bytes:
     return (values + 0.0).tobytes()

@@ -15,6 +15,8 @@ from calibrator.methods.fitting.store import Point, ResidualStore, key
 from calibrator.methods.fitting.walls import Walls
 
 _LONGEST_PROBE = 0.3
+_GRAINS = 1e-13, 1e-3
+"""A step that changes nothing is put down to rounding between these lengths: a longer one has met a plateau."""
 _PRIOR = 2.0
 """How many points' worth of evidence it takes to move the scales."""
 
@@ -118,10 +120,23 @@ class Survey:
         points = yield request
         self._stale = True
         for point in points:
+            if point.like(self.centre):
+                self._note_grain(point)
             if point.residuals is not None and point.error < self.centre.error:
                 self.centre = point
         self._costs += [self.centre.cost] * len(request.needed)
         return points[: len(request.needed)]
+
+    def _note_grain(self, point: Point) -> None:
+        """A step changed nothing. What it should have changed is the least that rounding can hide."""
+        if (model := self._model) is None or self.flat:
+            return
+        step = self.axes.unit(point.values) - self.axes.unit(self.centre.values)
+        lost = length(step @ model.slopes)
+        steepest = (np.linalg.norm(model.slopes, axis=1) / model.scales).max()
+        if lost > _GRAINS[0] * steepest and length(step) < _GRAINS[1]:
+            floor = max(self.noise.floor, 0.3 * math.sqrt(lost / steepest))
+            self.noise = Noise(max(self.noise.spacing, floor), max(self.noise.ceiling, 100 * lost), floor)
 
     def _worked(self, point: Point, before: Point, model: Model) -> bool:
         """Also tells the walls. A penalty that a simulator gives instead of failing counts as a failure."""
@@ -207,7 +222,7 @@ class Survey:
             if key(pair[0]) != key(pair[1]) and all(v not in self.store and self.rules.allow(v) for v in pair):
                 near, far = yield from self._evaluate(Request(pair))
                 ceiling = math.inf  # If they fail, or change no printed digit, nothing speaks against the noise.
-                if near.residuals is not None and far.residuals is not None and not _alike(base, far):
+                if near.residuals is not None and far.residuals is not None and not base.like(far):
                     rows = model.cost.features(np.array([base.residuals, near.residuals, far.residuals]))
                     a, b = (self.axes.unit(point.values)[axis] - unit[axis] for point in (near, far))
                     ceiling = 5 * length(rows[2] - rows[0] - (rows[1] - rows[0]) * (b / a))
@@ -237,7 +252,7 @@ class Survey:
                 if not self._worked(point, base, model):
                     continue
                 del queues[axis]
-                if _alike(point, base):
+                if point.like(base):
                     if abs(sizes[axis]) >= _LONGEST_PROBE:
                         self.idle[axis] = True
                     else:
@@ -268,7 +283,3 @@ class Survey:
                 step = np.zeros(len(unit))
                 step[axis] = sizes[axis] if 0 <= unit[axis] + sizes[axis] <= 1 else -sizes[axis]
                 yield self.axes.moved(values, step)
-
-
-def _alike(one: Point, other: Point) -> bool:
-    return bool(np.all(one.residuals == other.residuals))

@@ -126,7 +126,8 @@ class _Verdict:
             return None
         scales, noise = np.ones(len(self.names)), Noise(0.0, math.inf)
         if self.descent:
-            scales, noise = self.descent.scales, self.descent.noise._replace(ceiling=math.inf)
+            scales, noise = self.descent.scales, self.descent.noise
+            noise = noise if noise.floor else noise._replace(ceiling=math.inf)
         model = Model(self.store, self.axes, self.best, scales, noise)
         if model.spacing > noise.spacing:  # Restarts that end at one point crowd out those that lie beyond the noise.
             model = Model(self.store, self.axes, self.best, scales, noise._replace(spacing=model.spacing))
