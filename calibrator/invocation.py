@@ -20,6 +20,7 @@ from calibrator.messages import count
 from calibrator.result import Interrupted, Result, StudyFailed, result_of
 from calibrator.results.changes import check_unchanged, failures_that_stay, fingerprints, name_of
 from calibrator.results.destination import Destination, choose_destination
+from calibrator.results.fit import score_name
 from calibrator.results.folder import claim
 from calibrator.results.journal import Journal
 from calibrator.results.kept import FailureKeeper
@@ -27,6 +28,7 @@ from calibrator.results.outcome import Outcome
 from calibrator.results.past import FORMAT, read_past
 from calibrator.results.writer import gather, write_results
 from calibrator.search import Search, create_method
+from calibrator.simulation.guardian import remove_tree
 from calibrator.simulation.plan import Plan
 from calibrator.simulation.workspace import clear_leftovers, scratch_folder
 from calibrator.study.algorithms import ALGORITHMS
@@ -91,6 +93,8 @@ def invoke(options: Options, crew: Crew, listener: Listener) -> Result:
         raise Interrupted(stop.signal or 0, result)
     if options.report and not stop.signal:
         _report(destination.folder, listener)
+    elif (destination.folder / "report.html").exists():
+        listener.note('report.html is from before this resume; "calibrate report" writes it again')
     if faults:
         account = keeper.account() if outcome.status == "failed" and outcome.reason != stops.FAULT else []
         raise StudyFailed("\n  ".join([faults[0], *account]), result)
@@ -129,6 +133,8 @@ def _journal(
             if failures := failures_that_stay(study, past, changed_files=bool(changed)):
                 mend = "start anew" if ALGORITHMS[study.algorithm].exact else "--redo-failed forgets them"
                 listener.warning(f"the earlier failures ({failures:,}) stay failed; {mend}")
+            if redo:
+                remove_tree(os.fsencode(folder / "failed"))
             if past.ending is None:
                 clear_leftovers(study, past.starts[-1]["scratch"])
         else:
@@ -182,7 +188,8 @@ def _fault_of(step: Callable[[], None]) -> list[str]:
 def _announce(study: Study, outcome: Outcome, summary: dict[str, Any], listener: Listener) -> None:
     """The answer in plain words. A classic study's standard output stays exactly its `result` file."""
     fits, which = summary.get("comparisons", ()), " in one evaluation of the best point" * outcome.noisy
-    lines = [f"{fit['name']}: {fit['metric'].upper()} {fit['score']:.5g}{which}" for fit in fits]
+    names = [score_name(fit["metric"], fit["weighted"], fit["transform"]) for fit in fits]
+    lines = [f"{fit['name']}: {name} {fit['score']:.5g}{which}" for fit, name in zip(fits, names, strict=True)]
     if not ALGORITHMS[study.algorithm].legacy or study.objectives:
         lines += [f"{name}: {value:.6g}" for name, value in (summary["best"] or {}).get("outputs", {}).items()]
     summary["findings"] = lines = lines + outcome.conclusion.lines

@@ -82,6 +82,13 @@ def test_an_objective_and_an_observable_may_share_a_name(folder):
     assert folder.summary["best"]["outputs"] == {"speed": 3, "observable_speed": 4}
 
 
+def test_a_report_says_whose_results_it_found(folder):
+    folder.classic('nsimulations="1"')
+    folder.run()
+    assert "holds the study of input.xml, not of input.json" in folder.command("report", "input.json").stderr
+    assert "report.html is from before this resume" in folder.run("--resume").stderr
+
+
 def test_quiet_and_verbose(folder):
     folder.classic('nsimulations="5"')
     quiet, verbose = folder.run("-q"), folder.command("run", "-v", "--no-report", "input.xml")

@@ -373,6 +373,7 @@ def test_failures_stay_on_a_resume_unless_they_are_redone(folder):
     folder.run("--resume", "--redo-failed")
     assert sorted(int(call.split()[0]) for call in folder.calls[before:]) == failed
     assert "warning" not in folder.run("--resume").stderr
+    assert not (folder.results / "failed").exists()
     assert statuses(folder) == ["ok"] * 10 and len(folder.calls) == before + len(failed)
 
 

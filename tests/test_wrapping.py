@@ -349,3 +349,24 @@ def test_a_folder_of_templates_wins_over_a_copied_one_in_either_order(folder):
         study(folder, "cat deck", "".join(order))
         folder.run()
         assert errors(folder) == [1, 2, 3, 4]
+
+
+def test_widths_hold_in_a_jinja_template(folder):
+    variables = (
+        '<variable name="k" minimum="0.25" maximum="0.25" width="6"/><variable name="law" choices="a" width="3"/>'
+        '<variable name="n" minimum="6" maximum="6" type="integer" width="3"/>'
+    )
+    folder.write("deck.j2", "{{ k }}{{ law }}{{ n }}|{{ k * n }} {{ law == 'a' }} {{ '%.1f' | format(k) }}")
+    study(folder, "echo 1", '<input template="deck.j2"/>', variables=variables)
+    folder.run()
+    assert folder.lines("input.results/best/deck") == ["0.2500a    6|1.5 True 0.2"]
+
+
+def test_what_would_be_silently_unused_is_named(folder):
+    folder.write("deck", "{{ x }}")
+    folder.write("e", "y\n1\n")
+    folder.script("evaluator", 'echo 1 > "$3"')
+    inside = '<input template="deck"/><compare column="1" observed="y"/>'
+    study(folder, "echo 1", inside, root='algorithm="sweep" evaluator="evaluator"')
+    said = folder.command("check", "input.xml").stderr
+    assert "ends in .j2" in said and "nothing reads its result" in said

@@ -206,8 +206,14 @@ def report(input_or_dir: str, verbose: bool) -> None:
     """
     from calibrator.report import write_report
     from calibrator.results.destination import default_folder
+    from calibrator.results.past import invocations
 
-    click.echo(write_report(Path(input_or_dir) if os.path.isdir(input_or_dir) else default_folder(input_or_dir)))
+    folder = Path(input_or_dir)
+    if not folder.is_dir():
+        folder = default_folder(input_or_dir)
+        if (ran := Path(invocations(folder).starts[-1]["file"]).name) != Path(input_or_dir).name:
+            click.echo(f"warning: {folder} holds the study of {ran}, not of {input_or_dir}", err=True)
+    click.echo(write_report(folder))
 
 
 def _example_names(ctx: click.Context, param: click.Parameter, incomplete: str) -> list[str]:

@@ -48,10 +48,9 @@ class Commentary:
         for event in method.events:
             if isinstance(event, str):
                 self._listener.note(event)
-            else:
+            elif self._study.scored:
                 ranges = classic.ranges_block(self._study, *event.ranges) if event.ranges else ""
-                shown = best is not None and self._study.scored
-                self._add(ranges + (classic.best_block(self._study, best.point, best.error) if best and shown else ""))
+                self._add(ranges + (classic.best_block(self._study, best.point, best.error) if best else ""))
         method.events.clear()
 
     def check_signs(self, evaluation: Evaluation) -> None:

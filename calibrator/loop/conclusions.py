@@ -50,6 +50,7 @@ def merge(first: Conclusion, second: Conclusion) -> Conclusion:
         first.lines + second.lines,
         first.warnings + second.warnings,
         second.solution or first.solution,
+        second.basis if second.solution else first.basis,
     )
 
 
@@ -61,6 +62,7 @@ def best_of(
     values, error = conclusion.solution
     point = notation.write(values[None])[0]
     scored = [each for each in history if each.point == point and each.status == OK]
-    scored = scored[-conclusion.summary.get("rescored", {}).get("evaluations", 0) :]
+    count, how = conclusion.basis
+    scored = scored[-count:]
     columns = zip(*(each.outputs or () for each in scored), strict=True)
-    return Best(point, error, scored[-1] if scored else None, [aggregate(column, "mean") for column in columns])
+    return Best(point, error, scored[-1] if scored else None, [aggregate(column, how) for column in columns])

@@ -96,6 +96,8 @@ class Conclusion:
     warnings: list[str] = field(default_factory=list)
     solution: tuple[Floats, float] | None = None
     """The values and error to report as best, where that is not simply the evaluation with the lowest error."""
+    basis: tuple[int, str] = (1, "mean")
+    """How many of the solution's latest evaluations its error rests on, and how they were aggregated."""
 
 
 class Milestone(NamedTuple):

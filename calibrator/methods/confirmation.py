@@ -94,7 +94,7 @@ class Confirmation(Stepwise):
             else f" ± {spread['standard_error']:.2g} (mean of {len(errors)}, standard deviation {deviation:.3g})"
         )
         line += f"; the luckiest draw of the search was {spread['lowest_draw']:.6g}."
-        return Conclusion({}, {"rescored": spread}, [line], warnings, (self._winner, mean))
+        return Conclusion({}, {"rescored": spread}, [line], warnings, (self._winner, mean), (len(errors), "mean"))
 
     def _ranked(self, places: np.ndarray) -> np.ndarray:
         ranked: np.ndarray = places[np.argsort(self._sums[places] / self._runs[places], kind="stable")]

@@ -10,6 +10,7 @@ from scipy.stats import qmc
 from calibrator import limits
 from calibrator.arrays import Floats
 from calibrator.methods.base import Method, Problem, Results
+from calibrator.methods.exploring.densities import InputDensity
 
 # A power of two, as SciPy warns of any other first draw from a Sobol sequence.
 _CHUNK = 1024
@@ -26,6 +27,7 @@ class Design(Method):
         super().__init__(problem)
         self.planned = self.study.nsimulations or (None if self.space.dimension else self.budget)
         self.sent = self._outstanding = 0
+        self._density = InputDensity(self.study)
         self._unsent: Floats = np.empty((0, self.space.dimension))
 
     @abstractmethod
@@ -41,7 +43,7 @@ class Design(Method):
         unit, self._unsent = np.split(self._unsent, [count])
         self.sent += len(unit)
         self._outstanding += len(unit)
-        return self.space.from_unit(unit)
+        return self._density.from_unit(unit)
 
     def tell(self, results: Results) -> None:
         self._outstanding -= len(results.ids)

@@ -230,6 +230,7 @@ class Dichotomic(Stepwise):
             answer = rival
         good, count = answer.good, len(answer.errors)
         conclusion.solution = answer.values, self._score(answer)
+        conclusion.basis = len(good), self.study.aggregate
         if len(good) > 1:
             conclusion.lines.append(
                 f"The best point's error is the {self.study.aggregate} of {len(good)} evaluations, "

@@ -15,6 +15,7 @@ from calibrator.report.canvas import BLUE, GREY, INK, WIDTH, Panel, Sheet, margi
 from calibrator.report.contents import Contents, Words
 from calibrator.report.section import MARKERS, Chart, Listing, Section
 from calibrator.report.words import number
+from calibrator.results.fit import score_name
 from calibrator.study.comparison import Compare
 
 _MOST_FIGURES = 30
@@ -34,9 +35,9 @@ class Fit(NamedTuple):
     @property
     def verdict(self) -> str:
         """The metric and its score."""
-        kind = "weighted " * bool(self.compare.uncertainty) + self.compare.metric.upper()
+        kind = score_name(self.compare.metric, bool(self.compare.uncertainty), self.compare.transform)
         score = _near_one(self.score) if self.score and self.compare.metric in ("nse", "kge") else number(self.score)
-        return f"{kind}{' of the logarithms' * (self.compare.transform == 'log')} {score}"
+        return f"{kind} {score}"
 
     @property
     def explained(self) -> float:

@@ -84,13 +84,15 @@ def probability_section(contents: Contents) -> Section | None:
     )
     if unmet := len(probability) - len(order):
         caption += f" Not drawn: {unmet:,} that none of the counted draws met."
-    ranks = [rank for rank in range(len(order)) if rank < _LISTED or rank >= len(order) - _LISTED // 2]
+    ranks = list(range(len(order)))
+    if len(ranks) > 2 * _LISTED:
+        del ranks[_LISTED : -_LISTED // 2]
     rows = [
         [
             f"{rank + 1:,}",
             *patterns.describe(row),
             number(probability[row], 3),
-            number(error[row], 2),
+            number(error[row], 2) + " (thin)" * bool(patterns.columns["thin"][row]),
             f"{hits[row]:,.0f}",
         ]
         for rank, row in zip(ranks, order[ranks].tolist(), strict=True)

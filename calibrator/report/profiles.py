@@ -37,7 +37,11 @@ def profile_section(contents: Contents) -> Section | None:
         return None
     caption = (
         "The lowest error found in each bin of a variable, while the others were free to make up for it. "
-        "A narrow valley means that the data fix the variable. A longer search can only lower the curve."
+        "A narrow valley means that the data fix the variable. "
+    ) + (
+        "The simulator is noisy, so a bin near the threshold may go either way."
+        if contents.noisy
+        else "A longer search can only lower the curve."
     )
     errors = np.concatenate([profile.errors for profile in profiles])
     marks = [] if study.validity is None else [study.validity]

@@ -9,6 +9,10 @@ from calibrator.simulation.plan import Plan
 COLUMNS = ("comparison", "key", "observed", "simulated", "residual")
 
 
+def score_name(metric: str, weighted: bool, transform: str) -> str:
+    return f"{'weighted ' * weighted}{metric.upper()}{' of the logarithms' * (transform == 'log')}"
+
+
 def describe_fit(plan: Plan, residuals: Residuals) -> tuple[Table, list[dict[str, Any]]]:
     parts = iter(residuals[sum(objective.target is not None for objective in plan.study.objectives) :])
     rows: list[tuple[Any, ...]] = []
@@ -35,6 +39,8 @@ def describe_fit(plan: Plan, residuals: Residuals) -> tuple[Table, list[dict[str
                     "observed": compare.observed,
                     "key": compare.observed_key,
                     "metric": compare.metric,
+                    "weighted": bool(compare.uncertainty),
+                    "transform": compare.transform,
                     "score": 1 - score if compare.metric in ("nse", "kge") else score,
                     "observations": comparison.counts,
                 }

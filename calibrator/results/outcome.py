@@ -13,7 +13,7 @@ class Best(NamedTuple):
     evaluation: Evaluation | None
     """The latest successful evaluation of that point, if there is one."""
     outputs: list[float] | None = None
-    """Its named numbers; where it was scored several times, their means."""
+    """Its named numbers; where it was scored several times, aggregated as its error was."""
 
 
 class Outcome(NamedTuple):

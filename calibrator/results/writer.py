@@ -12,6 +12,7 @@ from calibrator.results import classic, tables
 from calibrator.results.changes import name_of
 from calibrator.results.destination import Destination
 from calibrator.results.files import cannot_write, write_file
+from calibrator.results.fit import describe_fit
 from calibrator.results.journal import Record
 from calibrator.results.kept import keep_best
 from calibrator.results.outcome import Outcome
@@ -38,8 +39,6 @@ def gather(study: Study, plan: Plan | None, outcome: Outcome, record: Record) ->
     # Old residuals added to new observations would be a curve that nothing simulated.
     known = best and observed and not any(best.id in outdated.get(name, ()) for name in observed)
     if plan and best and known and (residuals := record.residuals(best)):
-        from calibrator.results.fit import describe_fit
-
         outcome.conclusion.tables["fit.csv"], summary["comparisons"] = describe_fit(plan, residuals)
     return summary
 

@@ -1,6 +1,7 @@
 """A Study and the files that it names → all that a run needs, read, checked and split once."""
 
 import os
+import re
 import stat
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,7 +11,7 @@ from calibrator import limits
 from calibrator.errors import Finding, InputError, refuse
 from calibrator.messages import closest
 from calibrator.methods.space import Space
-from calibrator.simulation.outputs import OutputReader
+from calibrator.simulation.outputs import RESULT, OutputReader
 from calibrator.simulation.programs import find_program, interpreter_for, is_code, start_of
 from calibrator.simulation.scorer import Scorer
 from calibrator.simulation.templates import SEED, JinjaTemplate, LabelTemplate, Template
@@ -74,6 +75,7 @@ class Plan:
         self._names = [variable.name for variable in study.variables]
         self._templates: dict[Path, Template] = {}
         self._used: set[int] = set()
+        self._in_braces: set[str] = set()
         self._strays: dict[str, tuple[str, int]] = {}
         self.evaluator = self._program(study.evaluator, study.line, "evaluator") if study.evaluator else None
         self.cleaner = self._program(study.cleaner, study.line, "cleaner") if study.cleaner else None
@@ -230,6 +232,7 @@ class Plan:
                 self._templates[source] = JinjaTemplate(data, self.notation, file, self.start)
             else:
                 self._templates[source] = LabelTemplate(data, self._names, file)
+                self._in_braces |= {name.decode() for name in re.findall(rb"\{\{ *(\w+)", data[:100_000])}
             self._note(self._templates[source], file)
         return item._replace(content=self._templates[source])
 
@@ -246,6 +249,8 @@ class Plan:
                 strange = [name for name in strays if name not in self._names]
                 guess = closest(variable.name, strange, 0.6) or closest(f"value{place + 1}", strange)
                 mend = f"is @{guess}@ a misspelling?" if guess else f"write @{variable.name}@ where its value goes"
+                if variable.name in self._in_braces:
+                    mend = "a template with {{ … }} needs a name that ends in .j2"
                 self.warnings.append(study.at(variable.line, f'variable "{variable.name}" is in no {where}; {mend}'))
                 strays.pop(guess or "", None)
         for name, (file, line) in list(strays.items())[:_STRAYS_SHOWN]:
@@ -258,6 +263,9 @@ class Plan:
             if not recipe.reader.files:
                 text = f'nothing is read from experiment "{recipe.experiment.name}"; name it in an <objective>'
                 self.warnings.append(study.at(recipe.experiment.line, text))
+        if study.evaluator and not any(RESULT in recipe.reader.files for recipe in self.recipes):
+            text = "the evaluator is run, but nothing reads its result; remove it, or add an <objective> that does"
+            self.warnings.append(study.at(study.line, text))
         if study.replications > 1 and SEED not in self._used:
             text = "no template holds @seed@, so replications differ only if the simulator seeds itself; add the label"
             self.warnings.append(study.at(study.line, text))

@@ -20,7 +20,7 @@ def find_program(name: str, folder: Path) -> Path:
     if any(os.path.isfile(f"{path}{suffix}") for suffix in (".c", ".cpp", ".f", ".f90")):
         mend = "build it first" + (f", with: make -C {_quoted(folder)}" if os.path.isfile(folder / "Makefile") else "")
     elif " " in name:
-        mend = 'for a program with arguments, use "command"'
+        mend = 'a program with arguments needs a script around it, or for the simulator, "command"'
     else:
         mend = "install it, or correct its name"
     where = "does not exist" if "/" in name else "is neither beside the main file nor on PATH"

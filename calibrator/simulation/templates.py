@@ -14,6 +14,9 @@ SEED = -1
 """The place of the seed among a run's fields, which are its variables' texts and then its seed."""
 
 
+_PRINTING_AS_TEXT: dict[type, type] = {
+    kind: type(kind.__name__, (kind,), {"__str__": lambda self: self.text}) for kind in (int, float, str)
+}
 _SEARCHED = 1_000_000
 _LOOKALIKE = re.compile(r"@([^\W\d][\w-]{0,39})@")
 
@@ -139,13 +142,26 @@ class JinjaTemplate:
         return JinjaTemplate, self._arguments
 
     def _render(self, point: str, seed: int) -> bytes:
-        return self._template.render({"seed": seed} | self._context(self._notation.named(point))).encode(self._encoding)
+        named: dict[str, object] = dict(self._notation.named(point))
+        for variable, text in zip(self._notation.variables, point.split(SEPARATOR), strict=True):
+            if variable.width:
+                value = named[variable.name]
+                each = list(map(_as_written, value if isinstance(value, list) else [value], text.split(AGENTS)))
+                named[variable.name] = each if variable.per_agent else each[0]
+        return self._template.render({"seed": seed} | self._context(named)).encode(self._encoding)
 
     def fill(self, point: str, fields: Sequence[bytes]) -> bytes:
         try:
             return self._render(point, int(fields[SEED]))
         except Exception as error:
             raise RunFailure(TEMPLATE, f"{self._file}:{_line_of(error)}: Jinja2 cannot fill this: {error}") from None
+
+
+def _as_written(value: object, text: str) -> object:
+    """The value to calculate with, which prints as the text that fills its field."""
+    written = _PRINTING_AS_TEXT[type(value)](value)
+    written.text = text
+    return written
 
 
 def _line_of(error: Exception) -> int:

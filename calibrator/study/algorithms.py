@@ -20,6 +20,7 @@ class Algorithm(NamedTuple):
 _PASSES = "niterations nbest tolerance nsteps nfinal_steps climbing relaxation nestimates step"
 _GENETIC = "npopulation ngenerations mutation reproduction adaptation nbits"
 _POPULATION = "npopulation ngenerations nsimulations variant"
+_DESIGN = "nsimulations density mean deviation"
 _LENGTH = "budget|ngenerations|nsimulations"
 _ALL_SCHEDULES = "generational steady islands"
 
@@ -37,8 +38,8 @@ ALGORITHMS = {
     "genetic": Algorithm(
         "genetic.Genetic", "a genetic algorithm on bits", _GENETIC, _GENETIC, "generational steady", legacy=True
     ),
-    "lhs": Algorithm("designs.LatinHypercube", "a Latin hypercube", "nsimulations", "budget|nsimulations"),
-    "sobol": Algorithm("designs.Sobol", "a scrambled Sobol sequence", "nsimulations", "budget|nsimulations"),
+    "lhs": Algorithm("designs.LatinHypercube", "a Latin hypercube", _DESIGN, "budget|nsimulations"),
+    "sobol": Algorithm("designs.Sobol", "a scrambled Sobol sequence", _DESIGN, "budget|nsimulations"),
     "profile": Algorithm(
         "profile.Profile",
         "the lowest error at each value of a variable",

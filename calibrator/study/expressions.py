@@ -28,9 +28,9 @@ def context(named: Mapping[str, object]) -> dict[str, object]:
 
 
 class UnknownName(ValueError):
-    def __init__(self, text: str, line: int) -> None:
+    def __init__(self, text: str, name: str, line: int) -> None:
         super().__init__(text)
-        self.line = line
+        self.name, self.line = name, line
 
 
 def names_used(source: str, known: Collection[str]) -> set[str]:
@@ -46,7 +46,7 @@ def names_used(source: str, known: Collection[str]) -> set[str]:
             if guess and not guess.isidentifier():
                 guess = f"variables['{guess}']"
             mend = f"did you mean {guess}?" if guess else "declare it, or correct the name"
-            raise UnknownName(f'"{node.name}" is not a variable; {mend}', node.lineno)
+            raise UnknownName(f'"{node.name}" is not a variable; {mend}', node.name, node.lineno)
     return used
 
 
@@ -58,6 +58,15 @@ def _check_choices(tree: jinja2.nodes.Template, sample: Mapping[str, object]) ->
         numbers = [s.value for s in sides if isinstance(s, jinja2.nodes.Const) and not isinstance(s.value, str)]
         if choices and numbers:
             raise ValueError(f"a choice is text; write '{numbers[0]}' in quotes, or {choices[0]} | float")
+
+
+def equates_reals(require: str, reals: Collection[str]) -> bool:
+    """Whether the whole of a sound constraint is an equation in some of these variables."""
+    [output] = environment().parse("{{ " + require + " }}").find_all(jinja2.nodes.Output)
+    whole = output.nodes[0]
+    equation = isinstance(whole, jinja2.nodes.Compare) and whole.ops[0].op == "eq"
+    rounded = any(whole.find_all((jinja2.nodes.Call, jinja2.nodes.Filter, jinja2.nodes.FloorDiv)))
+    return equation and not rounded and any(name.name in reals for name in whole.find_all(jinja2.nodes.Name))
 
 
 def condition(require: str, sample: Mapping[str, object]) -> Callable[[Mapping[str, object]], bool]:

@@ -95,7 +95,8 @@ def one_of(*words: str, also: Mapping[str, str] | None = None) -> Kind:
         if fold(text) in meanings:
             return meanings[fold(text)]
         guess = closest(text, words)
-        raise ValueError(f'did you mean "{guess}"?' if guess else "")
+        # "lognormal" is no misspelling of "normal".
+        raise ValueError(f'did you mean "{guess}"?' if guess and len(fold(text)) - len(fold(guess)) < 3 else "")
 
     return Kind(read, "one of " + ", ".join(words), words=(*words, *(also or ())))
 

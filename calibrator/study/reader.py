@@ -9,6 +9,7 @@ from calibrator.decoding import decode
 from calibrator.errors import Finding, InputError, refuse
 from calibrator.messages import shown
 from calibrator.study.algorithms import ALGORITHMS, SPECIFIC
+from calibrator.study.constraint_rules import check_constraints
 from calibrator.study.document import Node, parse_document
 from calibrator.study.draft import Draft, Findings, attributes
 from calibrator.study.experiment_rules import inputs_of, is_scored, settle_experiments, settle_readings
@@ -50,9 +51,14 @@ def build_study(node: Node, file: str, *, programs: bool = True) -> Study:
     ignored = SPECIFIC - set(ALGORITHMS[algorithm].takes.split()) if algorithm else frozenset()
     root = Draft(node._replace(tag="calibrate"), findings, ignored)
     if algorithm == "auto" and "algorithm" not in root:
-        _warn_of_ignored(root, node, ignored)
+        _warn_of_ignored(root, node, ignored, "no algorithm is named")
+    elif algorithm in ("sweep", "orthogonal", "Monte-Carlo"):
+        _warn_of_ignored(root, node, frozenset(["density"]), f"{algorithm} samples evenly")
     root.values["algorithm"] = algorithm
     classic_norm = "rms" if node.tag == "calibrate" else "euclidian"
+    compares = [compare for each in root.children["experiment"] for compare in each.children["compare"]]
+    if "norm" not in root and not root.children["objective"] and sum(c["metric"] == "sse" for c in compares) > 1:
+        root.warn(f'the default norm, {classic_norm}, squares each "sse" again; to add them up, as χ², give norm="sum"')
     root.values.setdefault("norm", "sum" if root.children["objective"] else classic_norm)
     if root["norm"] == "p":
         root.need("p", 'norm="p"')
@@ -67,7 +73,7 @@ def build_study(node: Node, file: str, *, programs: bool = True) -> Study:
     _check_names(root, "variable")
     _check_names(root, "objective")
     _check_names(root, "observable")
-    _check_constraints(root)
+    check_constraints(root)
     places, scored = profiled(root), is_scored(root)
     if not scored:
         root.forbid("threshold", "has no error to look at; add an <objective>, or remove it")
@@ -100,13 +106,13 @@ def _algorithm(node: Node) -> str | None:
         return None
 
 
-def _warn_of_ignored(root: Draft, node: Node, ignored: frozenset[str]) -> None:
-    """A setting of some algorithm, in a study that names none, suggests that the name was forgotten."""
+def _warn_of_ignored(root: Draft, node: Node, ignored: frozenset[str], reason: str) -> None:
+    """Of the first of these attributes that it has, which suggests that another algorithm was meant."""
     variables = [child for child in node.children if child.tag == "variable"]
     names = [setting.name.strip().lower() for each in (node, *variables) for setting in each.settings]
     if name := next((name for name in names if name in ignored), None):
         takers = " or ".join(f'"{other}"' for other, row in ALGORITHMS.items() if name in row.takes.split())
-        root.warn(f'"{name}" is ignored, since no algorithm is named; for it to count, add algorithm={takers}')
+        root.warn(f'"{name}" is ignored, since {reason}; for it to count, add algorithm={takers}')
 
 
 def _check_names(root: Draft, tag: str) -> None:
@@ -116,20 +122,3 @@ def _check_names(root: Draft, tag: str) -> None:
             draft.error(
                 f"this name is already used{f' on line {first.line}' if first.line else ''}; rename one", "name"
             )
-
-
-def _check_constraints(root: Draft) -> None:
-    for constraint in root.children["constraint"]:
-        if constraint["require"] is None:
-            continue
-        from calibrator.study.expressions import condition
-
-        sample: dict[str, object] = {}
-        for variable in root.children["variable"]:
-            value = variable["choices"][0] if variable["choices"] else variable["maximum"] or 0.0
-            value = int(value) if variable["type"] == "integer" and not variable["choices"] else value
-            sample[variable["name"] or ""] = [value] * (root["nagents"] or 1) if variable["per_agent"] else value
-        try:
-            condition(constraint["require"], sample)
-        except ValueError as error:
-            constraint.error(f'require="{shown(constraint["require"])}": {error.args[0]}', "require")

@@ -32,6 +32,8 @@ def _settle_choices(variable: Draft) -> None:
     choices = variable["choices"] or ("",)
     last = len(choices) - 1.0
     variable.values.update(minimum=0.0, maximum=last, absolute_minimum=0.0, absolute_maximum=last)
+    if len(choices) == 1 and " " in choices[0]:
+        variable.warn(f'"{shown(choices[0])}" is its only choice; put commas between several', "choices")
     if variable["choices"] and variable["start"] not in (None, *choices):
         variable.error(f'start="{shown(variable["start"])}" must be one of {shown(", ".join(choices))}', "start")
 
@@ -126,7 +128,10 @@ def _check_writing(draft: Draft, variable: Variable) -> None:
     blind = variable.scale == "log" and written[0] == 0
     if blind or (len(set(written)) <= 2 and not exact and (low < high or written[0] == 0)):
         how = f'width="{variable.width}"' if variable.width else f'the format "{variable.format}"'
-        draft.warn(
+        mend = (
+            "widen the field, or narrow the range" if variable.width else 'give it more digits, as with format="%.8e"'
+        )
+        (draft.error if variable.width else draft.warn)(
             f"{how} cannot resolve its range: {low:g} is written as {texts[0].strip()} and {high:g} as "
-            f'{texts[-1].strip()}; give it more digits, as with format="%.8e"'
+            f"{texts[-1].strip()}; {mend}"
         )

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import calibrator
 from calibrator.methods import designs
 from tests.driver import drive
 from tests.methods.resuming import run
@@ -82,3 +83,11 @@ def test_a_design_over_fewer_points_than_its_budget_runs_them_all_and_ends(algor
 def test_a_design_of_fixed_variables_runs_one_point(algorithm):
     text = f'<calibrate algorithm="{algorithm}" budget="9"><variable name="a" minimum="2" maximum="2"/></calibrate>'
     assert drive(text, sum).summary["simulated"] == 1
+
+
+@pytest.mark.parametrize("algorithm", ["lhs", "sobol"])
+def test_a_density_is_honoured(algorithm):
+    bounds = [{"minimum": 0, "maximum": 10, "density": "normal", "mean": 4, "deviation": 0.5}]
+    seen = []
+    calibrator.minimize(lambda x: seen.append(x[0]) or x[0], bounds, algorithm=algorithm, budget=256)
+    assert (np.mean(seen), np.std(seen)) == pytest.approx((4, 0.5), rel=0.02)

@@ -181,3 +181,12 @@ def test_a_journal_that_does_not_replay_is_learnt_from():
     assert after.summary["simulated"] == 1099 + after.history.simulated[-1]
     assert best(after) == pytest.approx([0.37, 0.82, 0.5], abs=0.02)
     assert after.summary["no_effect_seen"] == ["v2"]
+
+
+def test_the_solutions_outputs_are_those_that_its_error_rests_on():
+    text = (
+        '<calibrate algorithm="dichotomic" budget="300"><objective name="food" maximize="true"/>'
+        '<variable name="x" minimum="0" maximum="1"/></calibrate>'
+    )
+    best = drive(text, lambda x, seed: [np.random.default_rng(seed).normal(9 - abs(x[0] - 0.3), 0.1)], seeded=True)
+    assert best.summary["best"]["outputs"] == {"food": -best.summary["best"]["error"]}

@@ -289,3 +289,33 @@ def test_any_attributes_give_a_study_or_our_error(drawn, changed):
         "constraints": [{"require": "x > 0", **parts["constraint"]}],
     }
     read_or_refuse(json.dumps(root).encode())
+
+
+SSE = '<compare column="1" observed="1" metric="sse"/>'
+
+
+@pytest.mark.parametrize(
+    ("parts", "words"),
+    [
+        ({"children": f'<experiment name="f">{SSE}{SSE}</experiment>'}, 'give norm="sum"'),
+        ({"children": '<constraint require="2 * x == 1"/>'}, "hardly any point"),
+        ({"variable": 'choices="LIN SQRT"'}, "put commas"),
+        ({"root": 'nsimulations="9"', "variable": RANGE + 'density="uniform"'}, 'add algorithm="lhs" or "sobol"'),
+    ],
+)
+def test_what_is_probably_not_meant_is_warned_of(parts, words):
+    [warning] = parse_study(study_with(**parts)).warnings
+    assert words in warning.text
+
+
+@pytest.mark.parametrize(
+    ("parts", "words"),
+    [
+        ({"children": '<objective name="mass"/><constraint require="mass > 1"/>'}, "is an output"),
+        ({"variable": 'choices="a,b"', "children": '<constraint require="x == a"/>'}, "write 'a' in quotes"),
+        ({"variable": 'minimum="1e-6" maximum="1e-3" scale="log" width="4"'}, "widen the field"),
+    ],
+)
+def test_common_slips_get_their_own_mend(parts, words):
+    with pytest.raises(InputError, match=words):
+        parse_study(study_with(**parts))
