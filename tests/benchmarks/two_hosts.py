@@ -49,6 +49,8 @@ def make_hosts(folder, stack):
     within(hosts[0], f"ip link add cable type veth peer name cable netns {hosts[1].pid}")
     for host, address in zip(hosts, HOSTS.values(), strict=True):
         within(host, f"ip address add {address}/24 dev cable; ip link set cable up")
+    for host in hosts:  # The kernel may take a second to notice the link, and UCX passes over one that is down.
+        within(host, "until grep -qx up /sys/class/net/cable/operstate; do sleep 0.05; done")
     # It stands in for ssh, and there is only one other host to go to.
     (folder / "remote").write_text(
         f'#!/bin/sh\nwhile [ "${{1#-}}" != "$1" ]; do shift; done; shift\nexec {" ".join(enter(hosts[1]))} sh -c "$*"\n'
