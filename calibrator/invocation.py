@@ -40,14 +40,14 @@ class Options(NamedTuple):
     """The arguments of `calibrator.run`."""
 
     input: str
-    seed: int | None
-    output: str | None
-    resume: bool
-    force: bool
-    redo_failed: bool
-    report: bool
-    result_file: str | None
-    variables_file: str | None
+    seed: int | None = None
+    output: str | None = None
+    resume: bool = False
+    force: bool = False
+    redo_failed: bool = False
+    report: bool = True
+    result_file: str | None = None
+    variables_file: str | None = None
 
 
 def invoke(options: Options, crew: Crew, listener: Listener) -> Result:

@@ -78,7 +78,7 @@ def make(folder, evaluations, nvariables, attributes, children):
         f'<calibrate command="true {labels}" budget="{evaluations}" {attributes}>\n'
         f'<experiment name="only"/>{children}\n{variables}</calibrate>'
     )
-    invoke(Options(str(folder / "input.xml"), None, None, False, False, False, None, None), Formula(), Listener())
+    invoke(Options(str(folder / "input.xml"), report=False), Formula(), Listener())
 
 
 def make_series(folder):
