@@ -35,7 +35,7 @@ def uneven(folder):
     """The work is what the simulators were told to sleep, so their own start-up counts as idleness too."""
     points, short = 512, 0.05
     folder.script(
-        "sleeper", f'read x < "$1"; [ $x -lt {7 * points // 8} ] && sleep {short} || sleep {20 * short}; echo 1 > "$2"'
+        "sleeper", f'read x < "$1"; [ $x -lt {7 * points // 8} ] && sleep {short} || sleep {20 * short}; echo $x > "$2"'
     )
     folder.write(
         "input.xml",
