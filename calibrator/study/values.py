@@ -8,6 +8,7 @@ import numpy as np
 
 from calibrator.arrays import Floats
 from calibrator.study.model import Variable
+from calibrator_core.cells import numbers
 
 SEPARATOR = "\t"
 """Joins a point's texts. No text holds it: control characters are refused in choices."""
@@ -56,6 +57,13 @@ def _reader(variable: Variable) -> Callable[[str], float]:
     return float
 
 
+def _floats(points: Sequence[str]) -> Floats:
+    """What `float` makes of each of their texts. The kernel is the faster, but takes no padding."""
+    words = SEPARATOR.join(points)
+    values, refused = numbers(words.replace(SEPARATOR, "\n").encode() + b"\n", b".")
+    return np.array(list(map(float, words.split(SEPARATOR)))) if refused else values
+
+
 class Notation:
     """Writes and reads whole points. A point is one string: the texts of its variables, joined by SEPARATOR."""
 
@@ -92,8 +100,7 @@ class Notation:
         if self._plain:
             values = np.empty(shape)
             for first in range(0, len(points), 4096):  # In pieces, so that the words of a long history never pile up.
-                words = SEPARATOR.join(points[first : first + 4096]).split(SEPARATOR)
-                values[first : first + 4096] = np.array(list(map(float, words))).reshape(-1, shape[1])
+                values[first : first + 4096] = _floats(points[first : first + 4096]).reshape(-1, shape[1])
             return values, None
         agents = np.empty((*shape, self.nagents or 1))
         for row, point in enumerate(points):

@@ -63,3 +63,13 @@ def test_choices_integers_and_agents():
     assert notation.texts(point) == ["a b", "0", "1.5 2.5"]
     assert notation.named(point) == {"c": "a b", "n": 0, "s": [1.5, 2.5]}
     assert notation.single(point)["s"] == 2
+
+
+@pytest.mark.parametrize("form", ["%r", "%.17e", "%+.3E", "%g", "%.14f", "%#.0f", "%30.20g", "%-30.5e"])
+@given(st.lists(st.tuples(*[st.floats(-1e308, 1e308)] * 2), min_size=1, max_size=5))
+def test_points_are_read_to_the_bit_as_python_reads_them(form, rows):
+    variables = "".join(f'<variable name="{name}" minimum="0" maximum="1"/>' for name in "xy")
+    study = study_of(f"<calibrate>{variables}</calibrate>")
+    texts = [[form % value for value in row] for row in rows]
+    values, _ = Notation(study.variables).read(["\t".join(row) for row in texts])
+    assert values.tobytes() == np.array([[float(text) for text in row] for row in texts]).tobytes()
