@@ -4,12 +4,14 @@ import io
 import sys
 import tempfile
 import time
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from calibrator.simulation.compare import Comparison
+from calibrator.simulation.tables.dates import moments
 from calibrator.study.comparison import Compare
 from calibrator.study.model import Experiment, Study
 
@@ -68,6 +70,13 @@ def measure(folder, rows, form, separator, columns, keyed, moving):
     return first + reading, later + reading, seconds(loadtxt, 5)
 
 
+def dates():
+    """Seconds for 100,000 distinct days, and for strptime, which is told their form."""
+    days = np.arange(100_000).astype("datetime64[D]").astype(str).tolist()
+    ours = seconds(partial(moments, days, None, None), 3)
+    return ours, seconds(lambda: [datetime.strptime(day, "%Y-%m-%d") for day in days], 3)
+
+
 def main():
     failed = False
     with tempfile.TemporaryDirectory() as name:
@@ -83,6 +92,7 @@ def main():
         print(f"Ten times the rows take {large / small:.1f} times as long (must be at most 15)")
         _, tiny, baseline = measure(Path(name), 20, *CASES[1][1:])
         print(f"20 rows take {tiny * 1e6:.0f} µs; loadtxt takes {baseline * 1e6:.0f} µs")
+    print("100,000 dates take {:.2f} s; strptime takes {:.2f} s".format(*dates()))
     return int(failed)
 
 
